@@ -1,0 +1,146 @@
+"""The base class of solver plug-ins. It holds the rules that make timings comparable."""
+
+import inspect
+import itertools
+import warnings
+from collections.abc import Iterator
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from benchopt import BaseSolver
+from scipy import sparse
+from threadpoolctl import threadpool_limits
+
+from benchmark_sparse_glm.suite import fingerprint
+from benchmark_sparse_glm.suite.judge import Problem
+from benchmark_sparse_glm.suite.stopping import CertificateCriterion
+
+# Two points per decade of tolerance, or 30% more iterations per point: either reads a time to
+# accuracy to within about a third, for a few times the cost of the last point.
+TOL_STEP = 10**0.5
+ITERATION_GROWTH = 1.3
+# Enough to enter every branch of a solver, extrapolation included, on the miniature problem.
+WARM_UP_TOL = 1e-6
+WARM_UP_ITERATIONS = 30
+
+
+class Solution(NamedTuple):
+    """What the judge is given. For `svm`, give `dual_coef`; `coef` may then be None."""
+
+    coef: Any
+    intercept: Any = 0.0
+    dual_coef: Any = None
+    witness: Any = None
+
+
+class SuiteSolver(BaseSolver):
+    """Set `name` and `problems`, and write one method, according to `sampling_strategy`.
+
+    - "tolerance": `fit(problem, tol)` solves from zero, in the solver's own meaning of tol.
+    - "iteration": `fit(problem, n_iter)` runs that many iterations from zero.
+    - "callback": `iterate(problem)` is a generator that yields a Solution after each iteration.
+
+    All of that method is timed. Outside it a solver gets X in its preferred layout, and a run
+    on a miniature problem to compile. Every solver gets one thread.
+    """
+
+    problems: ClassVar[tuple[str, ...]] = ()
+    packages: ClassVar[tuple[str, ...]] = ()  # pip names of what `fit` imports, if optional
+    row_major: ClassVar[tuple[str, ...]] = ("svm",)  # problems on which it wants CSR or C order
+    sampling_strategy = "tolerance"
+
+    def __init_subclass__(cls) -> None:
+        # A criterion keeps the strategy of the first solver that uses it, so none is shared.
+        cls.stopping_criterion = CertificateCriterion(strategy=cls.sampling_strategy)
+        cls.__doc__ = (
+            f"{inspect.cleandoc(cls.__doc__ or '')}\n\n{fingerprint.describe(cls.packages)}"
+        )
+        cls.requirements = [f"pip::{package}" for package in cls.packages]
+        if cls.problems and getattr(cls, "test_config", None) is None:
+            cls.test_config = {"objective": {"problem": cls.problems[0]}}
+
+    def fit(self, problem: Problem, budget: Any, /) -> Solution:
+        raise NotImplementedError
+
+    def iterate(self, problem: Problem) -> Iterator[Solution]:
+        raise NotImplementedError
+
+    def unsupported(self, problem: Problem) -> str | None:
+        """Why this instance of one of `problems` cannot be solved, if so."""
+        return None
+
+    def finish(self, problem: Problem, solution: Solution) -> Solution:
+        """Untimed: add what only the judge needs. It must not improve the solution."""
+        return solution
+
+    def compile(self, problem: Problem) -> None:
+        """Untimed: run once, so that imports and compilation stay out of the timings."""
+        small = miniature(problem)
+        if self.sampling_strategy == "callback":
+            list(itertools.islice(self.iterate(small), WARM_UP_ITERATIONS))
+        else:
+            by_tolerance = self.sampling_strategy == "tolerance"
+            self.fit(small, WARM_UP_TOL if by_tolerance else WARM_UP_ITERATIONS)
+
+    @classmethod
+    def missing(cls) -> str | None:
+        """The command that installs what this solver lacks, if it lacks anything."""
+        absent = [name for name in cls.packages if fingerprint.version(name) is None]
+        return f"not installed; run: pip install {' '.join(absent)}" if absent else None
+
+    def skip(self, problem: Problem) -> tuple[bool, str | None]:
+        if problem.name not in self.problems:
+            return True, f"{self.name} solves {', '.join(self.problems)}, not {problem.name}"
+        reason = self.missing() or self.unsupported(problem)
+        return reason is not None, reason
+
+    def set_objective(self, problem: Problem) -> None:
+        self.problem = problem.with_layout(problem.name in self.row_major)
+        self.solution = Solution(problem.zeros())
+        # benchopt's `warm_up` runs once per solver, and each problem may compile something new.
+        with warnings.catch_warnings(action="ignore"):
+            self.compile(self.problem)
+        threadpool_limits(1)  # last, to reach the libraries that compiling has loaded
+
+    def run(self, budget: Any) -> None:
+        # Stopping short is the point of most runs, and the judge reports how short.
+        with warnings.catch_warnings(action="ignore"):
+            if self.sampling_strategy == "callback":
+                for solution in self.iterate(self.problem):
+                    self.solution = solution
+                    if not budget():
+                        return
+            elif self.sampling_strategy == "tolerance":  # benchopt starts at 3e38
+                self.solution = self.fit(self.problem, min(budget, 1.0))
+            else:
+                self.solution = self.fit(self.problem, budget)
+
+    def get_result(self) -> dict[str, Any]:
+        return self.finish(self.problem, self.solution)._asdict()
+
+    def get_next(self, budget: Any) -> Any:
+        if self.sampling_strategy == "tolerance":
+            return min(budget, 1.0) / TOL_STEP
+        return max(budget + 1, int(ITERATION_GROWTH * budget))
+
+
+def miniature(problem: Problem) -> Problem:
+    """A small problem with the same parameters and array types, and as wide or as tall."""
+    rng = np.random.default_rng(0)
+    n, p = (60, 20) if problem.X.shape[0] > problem.X.shape[1] else (40, 60)
+    X = rng.standard_normal((n, p))
+    y = X[:, :5] @ rng.standard_normal((5, *problem.y.shape[1:]))
+    y += rng.standard_normal(y.shape)
+    is_sparse = sparse.issparse(problem.X)
+    row_major = problem.X.format == "csr" if is_sparse else not problem.X.flags.f_contiguous
+    small = type(problem)(sparse.csc_matrix(X) if is_sparse else X, y, **problem.parameters)
+    small = small.with_layout(row_major)
+    if not is_sparse:
+        small.X.flags.writeable = problem.X.flags.writeable
+        return small
+    for part in ("data", "indices", "indptr"):
+        model = getattr(problem.X, part)
+        array = getattr(small.X, part).astype(model.dtype)
+        array.flags.writeable = model.flags.writeable
+        setattr(small.X, part, array)
+    return small
