@@ -11,9 +11,24 @@ class Dataset(SuiteDataset):
     """Your own file. The parameters are those of `benchmark_sparse_glm.load_file`."""
 
     name = "file"
-    parameters = {"path": [None]}
+    parameters = {
+        "path": [None],
+        "target": [None],
+        "target_file": [None],
+        "index_base": [None],
+        "decimal": [None],
+        "max_features": [None],
+        "max_line_bytes": [None],
+        "max_bytes": [None],
+    }
+
+    def _given(self) -> dict[str, Any]:
+        return {key: value for key in self.parameters if (value := getattr(self, key)) is not None}
+
+    def __repr__(self) -> str:
+        return f"file[{','.join(f'{key}={value}' for key, value in self._given().items())}]"
 
     def load(self) -> tuple[Any, np.ndarray]:
         if self.path is None:
             raise SuiteError("""Name the file to read: -d "file[path='my data.svm']".""")
-        return load_file(self.path)
+        return load_file(**self._given())
