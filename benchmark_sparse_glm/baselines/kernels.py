@@ -127,13 +127,14 @@ def descend(
     gamma: float,
     tol: float,
     max_epochs: int,
+    ridge: float = 0.0,
 ) -> None:
     """Cyclic descent on sum_i scale_i (target_i - x_i . coef)^2 / 2 + MCP(coef), in place.
 
     `residual` is scale * (target - X coef). The other arrays are aligned with `features`. Columns
     are centred implicitly by `means`, their averages under `scale`; zeros mean no intercept.
     Epochs over all the features alternate with epochs over the non-zero ones, until one of the
-    former moves no gradient by more than `tol`.
+    former moves no gradient by more than `tol`. `ridge` adds ridge * ||coef||^2 / 2.
     """
     total = residual.sum()
     mass = len(residual) if scale is None else scale.sum()
@@ -144,8 +145,8 @@ def descend(
             if not everything and coef[k] == 0.0:
                 continue
             values, rows = _span(columns, j)
-            slope = _dot(values, rows, residual) - means[k] * total
-            best = _minimiser(coef[k], slope, curvatures[k], levels[k], gamma)
+            slope = _dot(values, rows, residual) - means[k] * total - ridge * coef[k]
+            best = _minimiser(coef[k], slope, curvatures[k] + ridge, levels[k], gamma)
             step = best - coef[k]
             if step != 0.0:
                 coef[k] = best
