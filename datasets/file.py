@@ -15,6 +15,7 @@ class Dataset(SuiteDataset):
         "path": [None],
         "target": [None],
         "target_file": [None],
+        "ignore": [None],
         "index_base": [None],
         "decimal": [None],
         "max_features": [None],

@@ -12,6 +12,7 @@ MINUS_SIGN = "\N{MINUS SIGN}"
 # Spellings of a missing value, which must never pass for the name of a class.
 MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "?", "-", ".")
 
+_HOLDS = r"^[^\pL]*[{0}]\d"
 # "1,234" and "1.234" read as a whole number in one country and a fraction in the next.
 _LOOKS_GROUPED = r"^[+-]?[1-9]\d{{0,2}}[{0}]\d{{3}}$"
 _GROUPED = r"^[+-]?[1-9]\d{{0,2}}([{0}]\d{{3}})+([{1}]\d*)?$"
@@ -56,21 +57,24 @@ def _first_invalid(cells: pa.Array, kind: pa.DataType) -> int:
 
 def decimal_mark(cells: pa.Array, expect_comma: bool) -> str:
     """The decimal mark that the cells use. `expect_comma` is for files with semicolons."""
-    marked = {
-        mark: cells.filter(pc.match_substring_regex(cells, rf"^[^a-df-zA-DF-Z]*\d*[{mark}]\d"))
-        for mark in (".," if expect_comma or _any(pc.match_substring(cells, ",")) else "")
-    }
-    marked = {mark: found for mark, found in marked.items() if len(found)}
-    if not marked:
+    if not (expect_comma or _any(pc.match_substring(cells, ","))):
         return "."
-    mark = min(marked, key=lambda m: len(marked[m]))
-    found = marked[mark]
-    if len(marked) == 2:
-        cause = "and other cells use both marks"
-    elif not _any(pc.invert(pc.match_substring_regex(found, _LOOKS_GROUPED.format(mark)))):
-        cause = "could be a fraction or thousands"
-    else:
+    holding = {m: cells.filter(pc.match_substring_regex(cells, _HOLDS.format(m))) for m in ".,"}
+    holding = {mark: found for mark, found in holding.items() if len(found)}
+    if not holding:
+        return "."
+    mark = min(holding, key=lambda m: len(holding[m]))
+    found = holding[mark]
+    if len(holding) == 2:
+        # A number with both marks, such as 1.234,5, shows which is which.
+        for decimal, thousands in (".,", ",."):
+            if _any(pc.match_substring_regex(found, rf"\d[{thousands}]\d{{3}}[{decimal}]\d+$")):
+                return decimal
+        cause = "has one decimal mark and other cells have the other"
+    elif pc.match_substring_regex(found, _LOOKS_GROUPED.format(mark)).false_count:
         return mark
+    else:
+        cause = "could be a fraction or thousands"
     raise BadCell(
         pc.index(cells, found[0]).as_py(),
         f"{quote(found[0].as_py())} {cause}; give the decimal mark, decimal='.' or decimal=','",

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -60,10 +61,14 @@ class TextTable(Table):
             source.note(f"the text above line {top.line} is taken for a title and left out")
         if header:
             self._leave_out_unnamed(header)
+        self._given_decimal, self._expect_comma = decimal, delimiter == ";"
 
+    @cached_property
+    def decimal(self) -> str:
+        """One mark for the whole file, judged on the columns that are not left out."""
         kept = self.columns()
         try:
-            self.decimal = decimal or cells.decimal_mark(self._take(kept), delimiter == ";")
+            return self._given_decimal or cells.decimal_mark(self._take(kept), self._expect_comma)
         except cells.BadCell as bad:
             raise self._locate(bad, kept) from None
 
@@ -111,10 +116,15 @@ class TextTable(Table):
         column = quote(self.names[columns[k]]) if self.names else columns[k] + 1
         return self.source.error(f"column {column}: {bad.cause}", self.lines[row])
 
+    def _is_text(self, column: int) -> bool:
+        return not layout.Row(0, self._take(np.array([column])).to_pylist()).numeric
+
     def numbers(self, columns: np.ndarray) -> np.ndarray:
         try:
             values = cells.numbers(self._take(columns), self.decimal)
         except cells.BadCell as bad:
+            if bad.position < columns.size and self._is_text(columns[bad.position]):
+                bad.cause += "; ignore=NAME leaves a column out"
             raise self._locate(bad, columns) from None
         return np.array(values.reshape(len(self.lines), columns.size), order="F")
 

@@ -4,7 +4,7 @@ import re
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
@@ -20,7 +20,7 @@ from benchmark_sparse_glm.data.options import whole
 from benchmark_sparse_glm.data.parquet import ParquetTable
 from benchmark_sparse_glm.data.source import MAX_BYTES, MAX_FEATURES, MAX_LINE_BYTES, Source
 from benchmark_sparse_glm.data.svmlight import read_svmlight
-from benchmark_sparse_glm.data.table import Table, is_target
+from benchmark_sparse_glm.data.table import Table
 from benchmark_sparse_glm.errors import SuiteError
 
 _MAGIC = {b"PAR1": "Parquet", b"PK\x03\x04": "npz", b"PK\x05\x06": "npz", b"\x93NUMPY": "npy"}
@@ -42,6 +42,7 @@ def load_file(
     *,
     target: str | int | None = None,
     target_file: str | PathLike[str] | None = None,
+    ignore: str | int | Sequence[str | int] = (),
     index_base: int | None = None,
     decimal: str | None = None,
     max_features: int = MAX_FEATURES,
@@ -59,6 +60,8 @@ def load_file(
         column called y, target or label. With `target_file`, it picks a column of that file.
     target_file : path, optional
         A file holding the target, a row per sample. Several columns are several tasks.
+    ignore : str, int or a sequence of them
+        Columns to leave out, by name or position.
     index_base : 0 or 1, optional
         The first feature index of an svmlight file. By default 0 if that index occurs, else 1.
     decimal : "." or ",", optional
@@ -76,8 +79,10 @@ def load_file(
     SuiteError
         If the file is missing, broken or ambiguous, with the file, the line and the cause.
     """
-    if isinstance(target, bool) or not isinstance(target, str | int | None):
-        raise SuiteError(f"target must be a column's name or position, not {target!r}.")
+    ignored = list(ignore) if isinstance(ignore, list | tuple) else [ignore]
+    for column in ignored if target is None else [target, *ignored]:
+        if isinstance(column, bool) or not isinstance(column, str | int):
+            raise SuiteError(f"target and ignore take columns' names or positions, not {column!r}.")
     if decimal not in (None, ".", ","):
         raise SuiteError(f"decimal must be '.' or ',', not {decimal!r}.")
     base = None if index_base is None else whole("index_base", index_base, 0, 1)
@@ -95,6 +100,7 @@ def load_file(
             ("index_base", base, kind == "svmlight"),
             ("target", target, kind != "svmlight"),
             ("target_file", apart, kind != "svmlight"),
+            ("ignore", ignored or None, kind != "svmlight"),
             ("decimal", decimal, is_text),
         ):
             if value is not None and not applies:
@@ -102,7 +108,7 @@ def load_file(
         if kind == "svmlight":
             X, y = read_svmlight(source, base)
         else:
-            X, y = _read_table(source, apart, target, decimal)
+            X, y = _read_table(source, apart, target, ignored, decimal)
     except OSError as error:
         raise SuiteError(f"{error.filename or source.path}: {error.strerror or error}.") from None
     if y.ndim == 1 and np.array_equal(np.unique(y), [0, 1]):
@@ -136,13 +142,18 @@ def _format(source: Source) -> str:
 
 
 def _read_table(
-    source: Source, apart: Source | None, target: str | int | None, decimal: str | None
+    source: Source,
+    apart: Source | None,
+    target: str | int | None,
+    ignored: list[Any],
+    decimal: str | None,
 ) -> tuple[Any, np.ndarray]:
     table, beside = _open(source, None if apart else target, decimal)
+    table.left_out |= {table.find(column, "ignore") for column in ignored}
     column = None
     if apart:
-        if beside or any(is_target(name, None) for name in table.names or ()):
-            raise source.error("it holds a target already; remove that, or leave out target_file")
+        if beside or table.has_target():
+            raise source.error("it holds a target already; ignore that, or leave out target_file")
         y = _read_targets(apart, target, decimal)
     elif beside:
         y = (
@@ -167,8 +178,9 @@ def _read_targets(source: Source, target: str | int | None, decimal: str | None)
     table, beside = _open(source, target, decimal)
     if beside:
         table = beside
-    is_named = any(is_target(name, None) for name in table.names or ())
-    if isinstance(target, int) or is_named or (target is not None and _format(source) != "npz"):
+    # In an archive a name has picked an array, not a column.
+    by_column = isinstance(target, int) or (target is not None and _format(source) != "npz")
+    if by_column or table.has_target():
         return table.labels(table.find(target))
     return _all_targets(table)
 
@@ -207,7 +219,7 @@ def _open(
 @contextmanager
 def _decompressed(source: Source) -> Iterator[Path]:
     """Binary formats need to seek, which compressed streams do slowly or not at all."""
-    if source.opener is open:
+    if source.opener is None:
         yield source.path
         return
     with tempfile.TemporaryDirectory() as folder:

@@ -61,7 +61,7 @@ def find_delimiter(source: Source, head: list[tuple[int, str]], decimal: str | N
         return next(
             (d for d in DELIMITERS[:-1] if any(r.filled > 1 for r in rows[d])), NO_DELIMITER
         )
-    pairs = [row for row in rows[","] if row.filled > 1]
+    pairs = [row for row in rows[","] if len(row.cells) > 1]
     if best == "," and all(re.fullmatch(r"[-+]?\d+,\d+", ",".join(row.cells)) for row in pairs):
         if decimal is None:
             raise source.error(
@@ -77,10 +77,14 @@ def find_header(
     source: Source, head: list[Row], target: str | int | None
 ) -> tuple[Row | None, int]:
     """The row of column names, if there is one, and the first line of the data."""
+    if head[0].cells == ["", *_numbered(head[0])]:  # pandas: an index, then numbered columns
+        return head[0], head[0].line + 1
     several = min(2, max(row.filled for row in head))
     wide = [row for row in head if row.filled >= several]
     named = [row for row in wide if any(is_target(cell, target) for cell in row.cells)]
-    data = [row for row in wide if 2 * row.numeric >= row.filled and row not in named]
+    data = [row for row in wide if 2 * row.numeric >= row.filled]
+    # Among numbers, one "y" heads a row of numbered columns; several are the name of a class.
+    named = [row for row in named if row not in data or len(named) == 1]
     if named:
         # A title may mention the target too; the header is the row that has every column.
         header = max(named, key=lambda row: row.filled)
@@ -95,14 +99,16 @@ def find_header(
 
     first = data[0]
     if above := [row for row in wide if row.line < first.line]:
-        return above[-1], above[-1].line + 1
-    counting = [str(j) for j in range(first.filled)]
-    if first.cells == ["", *counting]:
-        return first, first.line + 1
-    if first.cells == counting and several > 1:
+        header = max(above, key=lambda row: row.filled)
+        return header, header.line + 1
+    if first.cells == _numbered(first) and several > 1:
         raise source.error(
             "this row could be data or numbered column names; put a row of names in its place "
             "or above it",
             first.line,
         )
     return None, first.line
+
+
+def _numbered(row: Row) -> list[str]:
+    return [str(j) for j in range(row.filled)]

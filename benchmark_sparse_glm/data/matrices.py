@@ -118,7 +118,7 @@ def read_matrix_market(source: Source) -> MatrixTable:
 
 
 def _write_checked(source: Source, plain: Path) -> None:
-    """Copy the text, checking each entry: SciPy's reader would take "1,5" or "1.5x" for 1 or 1.5."""
+    """Copy the text, checking each entry: SciPy's reader would take "1,5" for 1."""
     entry, in_body = None, False
     with plain.open("wb") as file:
         for first, block in source.blocks():

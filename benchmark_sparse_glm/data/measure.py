@@ -1,5 +1,7 @@
 """Time and memory of reading svmlight, against scikit-learn: `python -m` this module."""
 
+import re
+import resource
 import statistics
 import subprocess
 import sys
@@ -12,13 +14,21 @@ import click
 _READ = """
 import sys, time
 from benchmark_sparse_glm import load_file
-from benchmark_sparse_glm.memory import peak_bytes
+from benchmark_sparse_glm.data.measure import peak_bytes
 from sklearn.datasets import load_svmlight_file
 before, start = peak_bytes(), time.perf_counter()
 X, y = {reader}(sys.argv[1])
 print(time.perf_counter() - start, peak_bytes() - before, 12 * X.nnz)
 """
 _READERS = {"`load_file`": "load_file", "scikit-learn": "load_svmlight_file"}
+
+
+def peak_bytes() -> int:
+    """This process's largest resident size so far."""
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    # On Linux, getrusage would report the parent's peak if that is larger.
+    return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
 
 
 @click.command()

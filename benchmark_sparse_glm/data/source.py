@@ -62,27 +62,27 @@ class Source:
             )
 
     @property
-    def opener(self) -> Callable[..., Any]:
+    def opener(self) -> Callable[..., Any] | None:
         """Chosen by the first bytes, because browsers decompress files without renaming them."""
         with self.path.open("rb") as file:
             start = file.read(8)
-        return next((o for magic, o in _OPENERS.items() if start.startswith(magic)), open)
+        return next((o for magic, o in _OPENERS.items() if start.startswith(magic)), None)
 
     def chunks(self) -> Iterator[bytes]:
         """The decompressed bytes."""
-        stored, size, measured = self.path.stat().st_size, 0, False
-        self.check_size(stored)
-        for chunk in self._read():
-            size += len(chunk)
-            if size > SUSPECT_RATIO * stored and not measured:
+        self.check_size(self.path.stat().st_size)
+        measured = False
+        for chunk, ratio in self._read():
+            if ratio > SUSPECT_RATIO and not measured:
                 measured = True
                 for _ in self._read():
                     pass
             yield chunk
 
-    def _read(self) -> Iterator[bytes]:
-        size = 0
-        with self.opener(self.path, "rb") as file:
+    def _read(self) -> Iterator[tuple[bytes, float]]:
+        """Each chunk, with the compression ratio so far."""
+        size, opener = 0, self.opener
+        with self.path.open("rb") as stored, opener(stored) if opener else stored as file:
             while True:
                 try:
                     chunk = file.read(BLOCK)
@@ -92,7 +92,7 @@ class Source:
                     return
                 size += len(chunk)
                 self.check_size(size)
-                yield chunk
+                yield chunk, size / stored.tell()
 
     def blocks(self) -> Iterator[tuple[int, bytes]]:
         """Runs of whole lines, each ending in a line feed, with the number of the first."""

@@ -38,29 +38,33 @@ class Table(ABC):
         self.left_out.add(column)
         self.source.note(f"column {column + 1} is a saved row index and is left out")
 
-    def find(self, target: str | int | None) -> int:
-        """The position of the target column."""
-        if isinstance(target, int):
-            if not -self.width <= target < self.width or target % self.width in self.left_out:
+    def has_target(self) -> bool:
+        """Whether a column that is kept has one of the target's usual names."""
+        return any(is_target(self.names[j], None) for j in self.columns()) if self.names else False
+
+    def find(self, column: str | int | None, option: str = "target") -> int:
+        """The position of the column that an option names; None is the target's usual names."""
+        if isinstance(column, int):
+            if not -self.width <= column < self.width:
                 raise self.source.error(
-                    f"target={target} is no data column; positions go from 0 to {self.width - 1}"
+                    f"{option}={column} is no column; positions go from 0 to {self.width - 1}"
                 )
-            return target % self.width
+            return column % self.width
         if self.names is None:
             raise self.source.error(
-                "its columns have no names; give the target's position "
-                "(target=0 is the first, target=-1 the last) or a target_file"
+                f"its columns have no names; give a position ({option}=0 is the first, "
+                f"{option}=-1 the last)" + (" or a target_file" if option == "target" else "")
             )
-        found = [j for j, name in enumerate(self.names) if name == target]
-        found = found or [j for j, name in enumerate(self.names) if is_target(name, target)]
+        found = [j for j, name in enumerate(self.names) if name == column]
+        found = found or [j for j, name in enumerate(self.names) if is_target(name, column)]
         if len(found) == 1:
             return found[0]
-        wanted = "y, target or label" if target is None else quote(target)
+        wanted = "y, target or label" if column is None else quote(column)
         listed = ", ".join(quote(name) for name in self.names[:LISTED])
         more = f" and {self.width - LISTED} more" if self.width > LISTED else ""
         raise self.source.error(
             f"{'more than one' if found else 'no'} column is called {wanted}; "
-            f"choose with target=NAME among {listed}{more}"
+            f"choose with {option}=NAME among {listed}{more}"
         )
 
 
