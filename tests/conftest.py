@@ -1,8 +1,12 @@
+import os
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
+
+# No test may reach a data site.
+os.environ["SPARSE_GLM_OFFLINE"] = "1"
 
 
 @pytest.fixture(scope="session")

@@ -1,0 +1,53 @@
+"""How kernels are compiled and cached on disk."""
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Reassociation lets reductions vectorise. The no-NaN and no-inf flags stay off: penalties
+# return infinities, and a NaN must fail the safeguards.
+OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+
+
+@cache
+def _fingerprint() -> str:
+    """Hash every file that holds compiled code."""
+    digest = hashlib.sha256()
+    for file in sorted(Path(__file__).parent.rglob("*.py")):
+        source = file.read_bytes()
+        if b"ref_solver._jit" in source:
+            digest.update(source)
+    return digest.hexdigest()[:10]
+
+
+def cached(decorator: Callable[..., Any], function: Any, *args: Any, **options: Any) -> Any:
+    """Apply a numba decorator, with the disk cache wherever a cache folder can be had."""
+    try:
+        return decorator(*args, cache=True, **options)(function)
+    except RuntimeError:  # no writable folder, or a function that has no file
+        return decorator(*args, **options)(function)
+
+
+def kernel(function: F) -> F:
+    """Compile at first use a function that Python calls."""
+    # Numba notices edits to the function's own file only. It names the cache after the
+    # function, so a fingerprint in that name covers callees in other files too.
+    function.__qualname__ += f"_{_fingerprint()}"
+    return cached(numba.njit, function, nogil=True, no_cfunc_wrapper=True, **OPTIONS)
+
+
+def routine(function: F) -> F:
+    """Compile a function that only kernels call."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(function)
+
+
+def inline(function: F) -> F:
+    """Like `routine`, for a function called once per coordinate."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **OPTIONS}
+    return numba.njit(forceinline=True, **options)(function)

@@ -1,0 +1,71 @@
+"""Checks on numbers and arrays, with messages that name the cause."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ref_solver._typing import Floats
+
+
+def check_number(
+    name: str, value: Any, low: float = 0.0, high: float = math.inf, *, strict: bool = False
+) -> None:
+    """Require a finite real number in [low, high], or in (low, high] when `strict`."""
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (real and math.isfinite(value) and low <= value <= high) or (strict and value == low):
+        wanted = f"{'>' if strict else '>='} {low:g}"
+        wanted += f" and <= {high:g}" if high < math.inf else ""
+        raise ValueError(f"{name} must be a finite number {wanted}, got {value!r}.")
+
+
+def check_count(name: str, value: Any, low: int = 0) -> None:
+    """Require an integer of at least `low`."""
+    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or value < low:
+        raise ValueError(f"{name} must be an integer >= {low}, got {value!r}.")
+
+
+def check_flag(name: str, value: Any) -> None:
+    """Require True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, got {value!r}.")
+
+
+def as_floats(name: str, value: Any, order: Any = None) -> Floats:
+    """Convert to float64, refusing what the conversion would lose."""
+    if sparse.issparse(value):
+        raise ValueError(f"{name} must be a dense array, got a sparse one.")
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries. Fill or drop them.")
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind not in "biufO":
+            raise TypeError(f"its type is {array.dtype}")
+        return np.asarray(array, dtype=np.float64, order=order)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold real numbers: {error}.") from None
+
+
+def check_finite(name: str, array: Floats) -> None:
+    """Refuse NaN and infinities."""
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} contains {'NaN' if np.isnan(array).any() else 'infinity'}.")
+
+
+def finite_array(name: str, value: Any, shape: tuple[int, ...] | None = None) -> Floats:
+    """Return `value` as a finite float64 array, of the given shape if there is one."""
+    array = as_floats(name, value)
+    if shape is not None and array.shape != shape:
+        raise ValueError(f"{name} must have shape {shape}, got {array.shape}.")
+    check_finite(name, array)
+    return array
+
+
+def weight_array(name: str, value: Any, shape: tuple[int, ...] | None = None) -> Floats:
+    """Like `finite_array`, and refuse negative entries."""
+    array = finite_array(name, value, shape)
+    if (array < 0).any():
+        raise ValueError(f"{name} must not be negative, got {array.min():g}.")
+    return array

@@ -1,0 +1,27 @@
+"""Losses, as functions of the linear predictor."""
+
+from ref_solver.datafits.base import Datafit, Loss
+from ref_solver.datafits.cox import Cox
+from ref_solver.datafits.gamma import Gamma
+from ref_solver.datafits.huber import Huber
+from ref_solver.datafits.logistic import Logistic
+from ref_solver.datafits.multinomial import Multinomial
+from ref_solver.datafits.poisson import Poisson
+from ref_solver.datafits.quadratic import MultiTaskQuadratic, Quadratic
+from ref_solver.datafits.squared_hinge import SquaredHinge
+from ref_solver.datafits.svm_dual import SVMDual
+
+__all__ = [
+    "Cox",
+    "Datafit",
+    "Gamma",
+    "Huber",
+    "Logistic",
+    "Loss",
+    "MultiTaskQuadratic",
+    "Multinomial",
+    "Poisson",
+    "Quadratic",
+    "SVMDual",
+    "SquaredHinge",
+]

@@ -1,0 +1,104 @@
+"""What a datafit must provide."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ref_solver._typing import Floats
+
+
+@dataclass(frozen=True)
+class Datafit:
+    """The weighted mean over samples of a smooth convex loss of the linear predictor z.
+
+    A subclass gives, in plain NumPy, one value per sample:
+
+    ``value(y, z)``, ``gradient(y, z)``, ``curvature(y, z)``
+        The loss, and its first and second derivatives in z.
+    ``conjugate(y, u)``, optional
+        ``sup_z u * z - value(y, z)``, for u between 0 and a gradient. A loss that has it is
+        certified by a duality gap.
+
+    With several outputs z and the gradient have shape (n_samples, n_outputs), and the curvature
+    bounds the largest eigenvalue of each sample's Hessian. A loss that couples the samples
+    overrides `bind` instead.
+    """
+
+    #: A bound on the curvature, for all y and z.
+    max_curvature: ClassVar[float] = math.inf
+    #: Whether the curvature is always `max_curvature`, so that no line search is needed.
+    quadratic: ClassVar[bool] = False
+    #: Whether adding a constant to z changes nothing, so that there is no intercept to fit.
+    shift_invariant: ClassVar[bool] = False
+
+    conjugate: ClassVar[Callable[..., Floats] | None] = None
+
+    def value(self, y: Floats, z: Floats) -> Floats:
+        raise NotImplementedError(f"{type(self).__name__} does not define value(y, z).")
+
+    def gradient(self, y: Floats, z: Floats) -> Floats:
+        raise NotImplementedError(f"{type(self).__name__} does not define gradient(y, z).")
+
+    def curvature(self, y: Floats, z: Floats) -> Floats:
+        raise NotImplementedError(f"{type(self).__name__} does not define curvature(y, z).")
+
+    def check(self, y: Floats) -> None:
+        """Raise ValueError if the finite array y is not a valid target."""
+
+    def output_shape(self, y: Floats) -> tuple[int, ...]:
+        """Return the shape of one sample's predictor: () or (n_outputs,)."""
+        if y.ndim != 1:
+            raise ValueError(
+                f"{type(self).__name__} needs a one-dimensional y, got shape {y.shape}. "
+                "For several targets use MultiTaskQuadratic."
+            )
+        return ()
+
+    def initial_intercept(self, y: Floats, weights: Floats) -> float | Floats:
+        """Return a first guess at the intercept. It matters where exp(z) could overflow."""
+        return 0.0
+
+    def bind(self, y: Floats, weights: Floats) -> "Loss":
+        """Return the loss on this target. The weights are positive and sum to 1."""
+        return Loss(self, y, weights)
+
+
+class Loss:
+    """A datafit on one target: the function F(z), its derivatives and its conjugate."""
+
+    def __init__(self, datafit: Datafit, y: Floats, weights: Floats) -> None:
+        self.datafit, self.y, self.weights = datafit, y, weights
+
+    def value(self, z: Floats) -> float:
+        """Return F(z)."""
+        return float(self.weights @ self.datafit.value(self.y, z))
+
+    def gradient(self, z: Floats) -> Floats:
+        """Return the gradient of F, shaped like z."""
+        return (self.datafit.gradient(self.y, z).T * self.weights).T
+
+    def curvature(self, z: Floats) -> Floats:
+        """Return one number per sample: a diagonal matrix that bounds the Hessian of F at z."""
+        return self.weights * self.datafit.curvature(self.y, z)
+
+    def conjugate(self, u: Floats) -> float:
+        """Return F*(u)."""
+        assert self.datafit.conjugate is not None
+        return float(self.weights @ self.datafit.conjugate(self.y, (u.T / self.weights).T))
+
+
+def check_signs(datafit: Datafit, y: Floats) -> None:
+    """Require the labels -1 and +1, both present."""
+    name = type(datafit).__name__
+    if (np.abs(y) != 1).any():
+        raise ValueError(f"{name} needs labels -1 and +1 in y, got {y[np.abs(y) != 1][0]:g}.")
+    if y.min() == y.max():
+        raise ValueError(f"{name} needs two classes, but y has only one class.")
+
+
+def x_log_x(x: Floats) -> Floats:
+    """Return x log x, with 0 at 0 and at values that rounding left just below."""
+    return x * np.log(np.where(x > 0, x, 1.0))

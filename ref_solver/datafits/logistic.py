@@ -1,0 +1,32 @@
+"""Binary logistic regression."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ref_solver._typing import Floats
+from ref_solver.datafits.base import Datafit, check_signs, x_log_x
+
+
+@dataclass(frozen=True)
+class Logistic(Datafit):
+    """``log(1 + exp(-y * z))``, for y in {-1, +1}."""
+
+    max_curvature = 0.25
+
+    def check(self, y: Floats) -> None:
+        check_signs(self, y)
+
+    def value(self, y: Floats, z: Floats) -> Floats:
+        return np.log1p(np.exp(-np.abs(z))) - np.minimum(y * z, 0)
+
+    def gradient(self, y: Floats, z: Floats) -> Floats:
+        return -y / (1 + np.exp(np.minimum(y * z, 700)))  # exp overflows at 710
+
+    def curvature(self, y: Floats, z: Floats) -> Floats:
+        odds = np.exp(-np.abs(z))
+        return odds / (1 + odds) ** 2
+
+    def conjugate(self, y: Floats, u: Floats) -> Floats:
+        miss = -y * u
+        return x_log_x(miss) + x_log_x(1 - miss)

@@ -1,0 +1,49 @@
+"""Logistic regression with several classes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_softmax, softmax
+
+from ref_solver._typing import Floats
+from ref_solver.datafits.base import Datafit, x_log_x
+
+
+@dataclass(frozen=True)
+class Multinomial(Datafit):
+    """``log(sum_k exp(z[k])) - z[y]``, for labels 0 to K - 1. The predictor has K columns."""
+
+    max_curvature = 0.5
+
+    def output_shape(self, y: Floats) -> tuple[int, ...]:
+        super().output_shape(y)
+        return (int(y.max()) + 1,)
+
+    def check(self, y: Floats) -> None:
+        classes = np.unique(y)
+        if classes.size < 2:
+            raise ValueError("Multinomial needs two classes or more, but y has only one class.")
+        if not np.array_equal(classes, np.arange(classes.size)):
+            raise ValueError("Multinomial needs the labels 0 to K - 1 in y, each of them present.")
+
+    def initial_intercept(self, y: Floats, weights: Floats) -> Floats:
+        log_shares = np.log(np.bincount(y.astype(int), weights))
+        return log_shares - log_shares.mean()
+
+    def value(self, y: Floats, z: Floats) -> Floats:
+        return -log_softmax(z, axis=1)[np.arange(len(y)), y.astype(int)]
+
+    def gradient(self, y: Floats, z: Floats) -> Floats:
+        return softmax(z, axis=1) - _one_hot(y, z.shape[1])
+
+    def curvature(self, y: Floats, z: Floats) -> Floats:
+        # Two bounds on the eigenvalues of diag(p) - p p': its first term, and Gershgorin's.
+        p = softmax(z, axis=1)
+        return np.minimum(p.max(axis=1), (2 * p * (1 - p)).max(axis=1))
+
+    def conjugate(self, y: Floats, u: Floats) -> Floats:
+        return x_log_x(u + _one_hot(y, u.shape[1])).sum(axis=1)
+
+
+def _one_hot(y: Floats, n_classes: int) -> Floats:
+    return (y == np.arange(n_classes)[:, None]).T

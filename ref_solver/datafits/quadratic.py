@@ -1,0 +1,44 @@
+"""Least squares, for one task or several."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ref_solver._typing import Floats
+from ref_solver.datafits.base import Datafit
+
+
+@dataclass(frozen=True)
+class Quadratic(Datafit):
+    """``(y - z)**2 / 2``."""
+
+    max_curvature = 1.0
+    quadratic = True
+
+    def value(self, y: Floats, z: Floats) -> Floats:
+        return (z - y) ** 2 / 2
+
+    def gradient(self, y: Floats, z: Floats) -> Floats:
+        return z - y
+
+    def curvature(self, y: Floats, z: Floats) -> Floats:
+        return np.ones(len(z))
+
+    def conjugate(self, y: Floats, u: Floats) -> Floats:
+        return u * (y + u / 2)
+
+
+@dataclass(frozen=True)
+class MultiTaskQuadratic(Quadratic):
+    """``||y - z||**2 / 2``, for y of shape (n_samples, n_tasks)."""
+
+    def output_shape(self, y: Floats) -> tuple[int, ...]:
+        if y.ndim != 2 or y.shape[1] == 0:
+            raise ValueError(f"MultiTaskQuadratic needs y of shape (n, n_tasks), got {y.shape}.")
+        return y.shape[1:]
+
+    def value(self, y: Floats, z: Floats) -> Floats:
+        return super().value(y, z).sum(axis=1)
+
+    def conjugate(self, y: Floats, u: Floats) -> Floats:
+        return super().conjugate(y, u).sum(axis=1)

@@ -1,0 +1,104 @@
+"""Check a user's X, and bring it to float64 columns without changing or needlessly copying it."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ref_solver._typing import Floats, Indices
+from ref_solver._validation import as_floats, check_finite
+
+Matrix = Any  # a float64 ndarray, or a sparse matrix whose indices have been checked
+
+# A column whose mean is this many standard deviations loses 4 digits to implicit centring.
+_FAR_FROM_ZERO = 100.0
+# Rows that are looked at to rule out most dense columns at no cost.
+_PROBE_ROWS = 6
+
+
+def check_matrix(X: Any) -> Matrix:
+    """Check X's type, shape and sparse structure. `Design` checks that it is finite."""
+    if hasattr(X, "sparse") and hasattr(X.sparse, "to_coo"):  # a frame of sparse columns
+        if all(dtype.fill_value == 0 for dtype in X.dtypes):
+            X = X.sparse.to_coo()
+    if not sparse.issparse(X):
+        X = as_floats("X", X)
+    if X.ndim != 2 or 0 in X.shape:
+        raise ValueError(f"X must have 2 dimensions, samples and features, got shape {X.shape}.")
+    if not sparse.issparse(X):
+        return X
+    if max(X.shape) >= 2**31:
+        raise ValueError(f"Sparse X must have fewer than 2**31 rows and columns, got {X.shape}.")
+    if X.format not in ("csc", "csr", "coo"):
+        X = X.tocoo()
+    if X.format == "coo":
+        _check_range(X.row, X.shape[0])
+        _check_range(X.col, X.shape[1])
+    else:
+        _check_compressed(X)
+    if X.dtype != np.float64:  # before any duplicates are summed, which could overflow
+        data = as_floats("X", X.data)
+        parts = (data, (X.row, X.col)) if X.format == "coo" else (data, X.indices, X.indptr)
+        X = type(X)(parts, shape=X.shape)
+    return X
+
+
+def _check_compressed(X: Any) -> None:
+    major, minor = X.shape if X.format == "csr" else X.shape[::-1]
+    indptr = X.indptr
+    sized = indptr.size == major + 1 and indptr[-1] <= min(X.indices.size, X.data.size)
+    if not sized or indptr[0] != 0 or (indptr[1:] < indptr[:-1]).any():
+        raise ValueError("Sparse X is corrupt: indptr must rise from 0 to the number of entries.")
+    _check_range(X.indices[: indptr[-1]], minor)
+
+
+def _check_range(indices: Indices, size: int) -> None:
+    if indices.size and unsigned(indices).max() >= size:  # negative indices wrap to large ones
+        bad = indices[(indices < 0) | (indices >= size)][0]
+        raise ValueError(f"Sparse X has indices out of range: {bad} is not in [0, {size}).")
+
+
+def unsigned(indices: Indices) -> Indices:
+    """View an index array as unsigned."""
+    return indices.view(f"u{indices.itemsize}")
+
+
+def check_squares(squares: Floats | float, values: Floats) -> None:
+    """Use sums of squares of X's `values` to tell whether X is finite."""
+    if not np.isfinite(squares).all():
+        check_finite("X", values)
+        raise ValueError("X has values so large that their squares overflow. Rescale it.")
+
+
+def shift_far_columns(X: Matrix) -> tuple[Matrix, Floats | None]:
+    """Move columns that sit far from zero, in a copy. Return that and the shifts, if any.
+
+    Only a column without zeros can be that far, so sparse X stays as sparse. The shift is the
+    column's first entry: it is near the mean, and leaves a constant column exactly zero.
+    """
+    n, p = X.shape
+    if sparse.issparse(X):
+        full = X.indptr[1:] - X.indptr[:-1] == n
+        suspects = np.flatnonzero(full) if full.any() else np.empty(0, dtype=np.int64)
+        values = X.data
+    else:
+        probe = np.ascontiguousarray(X[:: max(1, n // _PROBE_ROWS)])
+        spread = np.abs(probe - probe[0]).max(axis=0)
+        suspects = np.flatnonzero(spread < np.abs(probe[0]) / 2)
+        values = X.reshape(-1, order="F")
+    if suspects.size == 0:
+        return X, None
+    starts = X.indptr[suspects] if sparse.issparse(X) else suspects * n
+    shifts = None
+    for j, start in zip(suspects, starts, strict=True):
+        column = values[start : start + n]
+        if abs(column.mean()) > _FAR_FROM_ZERO * column.std():
+            if shifts is None:
+                shifts, values = np.zeros(p), values.copy()
+            shifts[j] = column[0]
+            values[start : start + n] -= shifts[j]
+    if shifts is None:
+        return X, None
+    if sparse.issparse(X):
+        return sparse.csc_array((values, X.indices, X.indptr), shape=X.shape), shifts
+    return values.reshape(X.shape, order="F"), shifts

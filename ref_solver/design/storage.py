@@ -1,0 +1,173 @@
+"""Three ways to hold columns, and the operations that let one kernel serve them all.
+
+`dot` and `axpy` act on row `task` of a two-dimensional array. For `Dense` and `Sparse` that row
+runs over the samples. `Gram` keeps the inner products of such a vector with every column
+instead, so its `dot` is a look-up.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import overload
+
+from ref_solver._jit import OPTIONS, inline
+from ref_solver._typing import Floats, Indices
+
+# Unsigned indices spare numba its check for negative ones.
+ONE, TWO, THREE, FOUR = np.arange(1, 5, dtype=np.uint64)
+
+
+class Dense(NamedTuple):
+    """Column j is `scale[j] * values[ids[j]]`. An empty `scale` stands for ones."""
+
+    values: Floats
+    ids: Indices
+    scale: Floats
+
+
+class Sparse(NamedTuple):
+    """Column j is `scale[j]` times column `ids[j]` of a CSC matrix."""
+
+    values: Floats
+    rows: Indices
+    indptr: Indices
+    ids: Indices
+    scale: Floats
+
+
+class Gram(NamedTuple):
+    """`values[ids[j], :width]` holds the inner products of column j with all cached columns."""
+
+    values: Floats
+    ids: Indices
+    width: int
+
+
+Storage = Dense | Sparse | Gram
+
+
+def _by_storage(dense: Any, sparse: Any, gram: Any) -> Callable[..., Any]:
+    """Make one compiled function out of an implementation for each storage."""
+    table = {Dense: dense, Sparse: sparse, Gram: gram}
+
+    def operation(*args: Any) -> Any:  # what runs under NUMBA_DISABLE_JIT
+        return table[type(args[0])](*args)
+
+    def choose(columns: Any, *args: Any) -> Any:
+        return table[columns.instance_class]
+
+    overload(operation, jit_options={"forceinline": True, **OPTIONS}, strict=False)(choose)
+    return operation
+
+
+@inline
+def scale_of(columns: Any, j: int) -> float:
+    """Return the factor applied to column j."""
+    return columns.scale[j] if columns.scale.size else 1.0
+
+
+@inline
+def span(columns: Sparse, j: int) -> tuple[Any, Any]:
+    """Return where the entries of sparse column j start and stop."""
+    column = np.uint64(columns.ids[j])
+    return np.uint64(columns.indptr[column]), np.uint64(columns.indptr[column + ONE])
+
+
+def _dense_dot(columns: Dense, j: int, vectors: Floats, task: int) -> float:
+    values, column, total = columns.values, columns.ids[j], 0.0
+    for i in range(values.shape[1]):
+        total += values[column, i] * vectors[task, i]
+    return total * scale_of(columns, j)
+
+
+def _sparse_dot(columns: Sparse, j: int, vectors: Floats, task: int) -> float:
+    # Unrolled by hand: the gathers that the compiler would emit lose on short columns.
+    values, rows, t = columns.values, columns.rows, np.uint64(task)
+    k, stop = span(columns, j)
+    even = odd = 0.0
+    while k + FOUR <= stop:
+        even += values[k] * vectors[t, rows[k]] + values[k + TWO] * vectors[t, rows[k + TWO]]
+        odd += values[k + ONE] * vectors[t, rows[k + ONE]]
+        odd += values[k + THREE] * vectors[t, rows[k + THREE]]
+        k += FOUR
+    while k < stop:
+        even += values[k] * vectors[t, rows[k]]
+        k += ONE
+    return (even + odd) * scale_of(columns, j)
+
+
+def _gram_dot(columns: Gram, j: int, vectors: Floats, task: int) -> float:
+    return vectors[task, columns.ids[j]]
+
+
+def _dense_axpy(columns: Dense, j: int, factor: float, vectors: Floats, task: int) -> None:
+    values, column = columns.values, columns.ids[j]
+    factor *= scale_of(columns, j)
+    for i in range(values.shape[1]):
+        vectors[task, i] += factor * values[column, i]
+
+
+def _sparse_axpy(columns: Sparse, j: int, factor: float, vectors: Floats, task: int) -> None:
+    values, rows, t = columns.values, columns.rows, np.uint64(task)
+    factor *= scale_of(columns, j)
+    start, stop = span(columns, j)
+    for k in range(start, stop):
+        vectors[t, rows[k]] += factor * values[k]
+
+
+def _gram_axpy(columns: Gram, j: int, factor: float, vectors: Floats, task: int) -> None:
+    values, column = columns.values, columns.ids[j]
+    for i in range(columns.width):
+        vectors[task, i] += factor * values[column, i]
+
+
+def _dense_square(columns: Dense, j: int) -> float:
+    values, column, total = columns.values, columns.ids[j], 0.0
+    for i in range(values.shape[1]):
+        total += values[column, i] ** 2
+    return total * scale_of(columns, j) ** 2
+
+
+def _sparse_square(columns: Sparse, j: int) -> float:
+    values, total = columns.values, 0.0
+    start, stop = span(columns, j)
+    for k in range(start, stop):
+        total += values[k] ** 2
+    return total * scale_of(columns, j) ** 2
+
+
+def _gram_square(columns: Gram, j: int) -> float:
+    return columns.values[columns.ids[j], columns.ids[j]]
+
+
+def _dense_cost(columns: Dense, j: int) -> tuple[int, int]:
+    return columns.values.shape[1], columns.values.shape[1]
+
+
+def _sparse_cost(columns: Sparse, j: int) -> tuple[int, int]:
+    start, stop = span(columns, j)
+    return int(np.int64(stop - start)), int(np.int64(stop - start))
+
+
+def _gram_cost(columns: Gram, j: int) -> tuple[int, int]:
+    return 1, columns.width
+
+
+#: dot(columns, j, vectors, task) returns column j . vectors[task].
+dot = _by_storage(_dense_dot, _sparse_dot, _gram_dot)
+#: axpy(columns, j, factor, vectors, task) adds factor * column j to vectors[task].
+axpy = _by_storage(_dense_axpy, _sparse_axpy, _gram_axpy)
+#: square(columns, j) returns the squared norm of column j.
+square = _by_storage(_dense_square, _sparse_square, _gram_square)
+#: cost(columns, j) returns the entries that `dot` and `axpy` touch.
+cost = _by_storage(_dense_cost, _sparse_cost, _gram_cost)
+#: holds_products(columns) tells whether vectors hold inner products rather than samples.
+holds_products = _by_storage(lambda columns: False, lambda columns: False, lambda columns: True)
+
+
+def read_only(array: Any) -> Any:
+    """Return a read-only view, so that memory maps and plain arrays share compiled kernels."""
+    view = np.asarray(array).view()
+    view.flags.writeable = False
+    return view

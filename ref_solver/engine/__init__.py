@@ -1,0 +1,1 @@
+"""The working-set loop and its inner solver. Nothing here is public."""

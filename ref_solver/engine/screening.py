@@ -1,0 +1,80 @@
+"""Leave out of a pass the features that provably do not violate optimality.
+
+A feature at zero is optimal while its pull is below a threshold. The pull is at most
+`norm_j * |residual|`, and since it was last computed it has moved by at most
+`norm_j * |change of residual|`. Both bounds are exact, so the certificate covers every feature.
+"""
+
+import numpy as np
+
+from ref_solver._jit import kernel
+from ref_solver._typing import Floats, Indices
+from ref_solver.design.matrix import Design
+
+_ALWAYS = -1.0  # in place of a bound: the feature may be away from zero
+_UNWEIGHTED = np.empty(0)
+
+
+class Screen:
+    """A bound on each feature's pull, carried from pass to pass and along a path."""
+
+    def __init__(self, design: Design, nonzero: Indices) -> None:
+        self.design = design
+        self.bounds = np.full(design.size, np.inf)
+        self.bounds[nonzero] = _ALWAYS
+        self.residual: Floats | None = None
+        self._found = np.empty(design.size, dtype=np.int64)
+
+    def suspects(self, residual: Floats, threshold: float, weights: Floats | None) -> Indices:
+        """Return, in order, the features whose pull must be computed."""
+        design = self.design
+        drift = 0.0 if self.residual is None else design.dual_norm(residual - self.residual)
+        self.residual = residual
+        count = _advance(
+            self.bounds,
+            design.norms,
+            drift,
+            design.dual_norm(residual),
+            float(threshold),
+            _UNWEIGHTED if weights is None else weights,
+            self._found,
+        )
+        return self._found[:count].copy()
+
+    def record(self, features: Indices, pull: Floats, coef: Floats) -> None:
+        """Take note of the pulls just computed."""
+        _record(self.bounds, features, pull, coef)
+
+    def release(self, features: Indices) -> None:
+        """Take note that these features may have moved."""
+        self.bounds[features] = _ALWAYS
+
+
+@kernel
+def _advance(
+    bounds: Floats,
+    norms: Floats,
+    drift: float,
+    size: float,
+    threshold: float,
+    weights: Floats,
+    found: Indices,
+) -> int:
+    count = np.uint64(0)
+    for j in range(bounds.size):  # without branches: they would be mispredicted
+        bound = min(bounds[j] + norms[j] * drift, norms[j] * size)
+        limit = threshold * weights[j] if weights.size else threshold
+        found[count] = j
+        count += np.uint64((bound >= limit) | (bounds[j] < 0))
+        bounds[j] = bound
+    return int(count)
+
+
+@kernel
+def _record(bounds: Floats, features: Indices, pull: Floats, coef: Floats) -> None:
+    for i in range(features.size):
+        squares, away = 0.0, False
+        for task in range(pull.shape[1]):
+            squares += pull[i, task] ** 2
+            away |= coef[i, task] != 0
+        bounds[features[i]] = _ALWAYS if away else np.sqrt(squares)

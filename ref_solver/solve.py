@@ -1,0 +1,80 @@
+"""Fit one model."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ref_solver._fit import Fit, check_stopping, numerics, warn_unconverged
+from ref_solver.datafits import Datafit
+from ref_solver.penalties import Groups, Penalty, Rows
+from ref_solver.result import Result
+from ref_solver.strategy import Strategy
+
+
+def solve(
+    X: Any,
+    y: ArrayLike,
+    datafit: Datafit,
+    penalty: Penalty | Rows | Groups,
+    *,
+    fit_intercept: bool = False,
+    sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    standardize: bool = False,
+    coef_init: ArrayLike | None = None,
+    tol: float = 1e-6,
+    max_iter: int = 100,
+    strategy: Strategy | None = None,
+) -> Result:
+    """Minimise ``datafit(y, X @ coef + intercept + offset) + penalty(coef)``.
+
+    Parameters
+    ----------
+    X : array or sparse matrix, shape (n_samples, n_features)
+        Never changed. Float64 in Fortran order or CSC is used in place (C order or CSR for
+        `SVMDual`); anything else is converted once.
+    y : array, shape (n_samples,) or as the datafit says
+    datafit, penalty
+        From `ref_solver.datafits` and `ref_solver.penalties`, or your own.
+    fit_intercept : bool
+        Whether to fit an unpenalised intercept.
+    sample_weight : array, shape (n_samples,)
+        Weights of the mean that the datafit takes over samples.
+    offset : array, shape (n_samples,) or (n_samples, n_outputs)
+        A fixed part of the linear predictor.
+    standardize : bool
+        Penalise the coefficients that the columns would have at standard deviation 1. The
+        result is still in X's units, and sparse X stays sparse.
+    coef_init : array
+        A warm start, shaped like the result's `coef` (`dual_coef` for `SVMDual`).
+    tol : float
+        The bound on the certificate, which does not depend on the data's units. For a convex
+        problem that is the duality gap over the null model's objective. Otherwise it is the
+        largest optimality violation over the null model's largest gradient entry.
+    max_iter : int
+        The most outer iterations, each a pass over the features and one working set.
+    strategy : Strategy
+        Switches for ablation studies.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the certificate is still above `tol` at the end.
+    """
+    check_stopping(tol, max_iter)
+    with numerics():
+        result = Fit(
+            X,
+            y,
+            datafit,
+            penalty,
+            fit_intercept=fit_intercept,
+            sample_weight=sample_weight,
+            offset=offset,
+            standardize=standardize,
+            coef_init=coef_init,
+            strategy=strategy,
+        ).run(tol, max_iter)
+    if not result.converged:
+        warn_unconverged(result, tol)
+    return result
