@@ -26,6 +26,8 @@ class Objective(BaseObjective):
     # the data. `__reduce__` puts their fingerprints in the pickle.
     fingerprints = {"judge": hash_sources(ROOT / "objectives")}
 
+    explained: str | None = None
+
     def __reduce__(self) -> tuple[Any, ...]:
         return (*super().__reduce__()[:2], self.fingerprints)
 
@@ -44,8 +46,10 @@ class Objective(BaseObjective):
         return sorted(load_problems(ROOT)) if name == "problem" else None
 
     def skip(self, **data: Any) -> tuple[bool, str | None]:
-        if data.get("unavailable"):
-            return True, data["unavailable"]
+        if reason := data.get("unavailable"):
+            # benchopt asks once per problem, with the same string: spell it out only once.
+            repeated, Objective.explained = reason is Objective.explained, reason
+            return True, "the data is unavailable, as above" if repeated else reason
         try:
             kind = problem_class(self.problem, ROOT)
             self.instance = kind(data["X"], data["y"], **self._options())
