@@ -39,5 +39,8 @@ class Picasso(SuiteSolver):
             max_ite=MAX_LOGISTIC_ITER if problem.classification else UNLIMITED,
             **penalty,
         )
-        solver.train()
+        try:
+            solver.train()
+        except pycasso.core.PycassoError:  # it could not meet prec; the judge will say so
+            return Solution(problem.zeros())
         return from_path(problem, solver.result["beta"], solver.result["intercept"], len(alphas))

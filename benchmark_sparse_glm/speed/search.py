@@ -48,7 +48,7 @@ def search(run: Callable[[float], Run], tol: float = FIRST_TOL, beat: float = ma
 
 def _next_tol(runs: list[Run], beat: float) -> float | None:
     """Step between the tightest run that fell short and the loosest that passed or never ended."""
-    over = [r for r in runs if r.certificate <= TARGET or r.capped or r.error]
+    over = [r for r in runs if r.certificate <= TARGET or r.capped or _broke_down(r, runs)]
     short = sorted((r for r in runs if r not in over), key=lambda r: r.tol)
     tight = max(over, key=lambda r: r.tol, default=None)
     passed = tight is not None and tight.certificate <= TARGET
@@ -70,6 +70,12 @@ def _next_tol(runs: list[Run], beat: float) -> float | None:
     if loose.tol <= RESOLUTION * tight.tol or (passed and loose.time >= SAME_TIME * tight.time):
         return None
     return math.sqrt(loose.tol * tight.tol)
+
+
+def _broke_down(run: Run, runs: list[Run]) -> bool:
+    """Some solvers fail, or return their starting point, when asked for too much."""
+    looser = (other for other in runs if other.tol > run.tol)
+    return bool(run.error) or any(MAX_STEP * r.certificate < run.certificate for r in looser)
 
 
 def _step(short: list[Run]) -> float:

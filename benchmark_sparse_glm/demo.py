@@ -1,0 +1,75 @@
+"""The demo: one short benchopt run, shown as a table and a picture."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import yaml
+from benchopt import run_benchmark
+from matplotlib.figure import Figure
+
+from benchmark_sparse_glm import style
+from benchmark_sparse_glm.results import read_results, time_to_accuracy
+from benchmark_sparse_glm.speed.output import grid, seconds
+from benchmark_sparse_glm.speed.search import TARGET
+from benchmark_sparse_glm.suite import benchmark_dir
+
+MAX_RUNS = 100  # benchopt's default on the command line; its Python default would cut curves short
+
+
+def read_config() -> dict[str, Any]:
+    return yaml.safe_load((benchmark_dir() / "configs" / "demo.yml").read_text(encoding="utf-8"))
+
+
+def run(out: Path) -> tuple[Path, pd.DataFrame]:
+    """Uncached, so that the times are this machine's and nothing is written outside `out`."""
+    config = read_config()
+    file = run_benchmark(
+        benchmark_dir(),
+        solver_names=config["solver"],
+        dataset_names=config["dataset"],
+        objective_filters=config["objective"],
+        timeout=config["timeout"],
+        max_runs=MAX_RUNS,
+        no_cache=True,
+        plot_result=False,
+        output_file=str(out.resolve() / "demo.parquet"),
+    )
+    return file, read_results(file)
+
+
+def table(results: pd.DataFrame) -> str:
+    cells = {
+        (row.objective_name, row.solver_name): (
+            seconds(row.time) if math.isfinite(row.time) else f"not in {seconds(row.longest)}"
+        )
+        for row in time_to_accuracy(results, TARGET).itertuples()
+    }
+    solvers = results["solver_name"].unique()
+    rows = [
+        (problem, *(cells.get((problem, solver), "-") for solver in solvers))
+        for problem in results["objective_name"].unique()
+    ]
+    return grid(("Problem", *map(_short, solvers)), rows)
+
+
+def draw(results: pd.DataFrame, path: Path) -> None:
+    problems = results.groupby("objective_name", sort=False)
+    figure = Figure(figsize=(3.4 * len(problems), 3.8), layout="constrained")
+    panels = figure.subplots(1, len(problems), sharey=True, squeeze=False)[0]
+    lines = {}
+    for axes, (problem, rows) in zip(panels, problems, strict=True):
+        for solver, points in rows.groupby("solver_name", sort=False):
+            lines[_short(solver)] = style.draw_curve(axes, points, solver)
+        axes.axhline(TARGET, color=style.GREY, linestyle=":", linewidth=1)
+        axes.set(xscale="log", yscale="log", xlabel="time (s)", ylim=(1e-10, 3))
+        axes.set_title(style.plain(problem), fontsize="medium")
+    panels[0].set_ylabel("certificate")
+    figure.suptitle(style.plain(results["dataset_name"].iloc[0]))
+    figure.legend(lines.values(), lines, loc="outside lower center", ncols=len(lines))
+    figure.savefig(path, dpi=130)
+
+
+def _short(solver: str) -> str:
+    return solver.removesuffix("[anderson=True,working_set=True]")
