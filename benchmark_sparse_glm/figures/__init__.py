@@ -1,0 +1,1 @@
+"""The paper's experiments: running them, drawing them, and judging its claims."""

@@ -1,0 +1,116 @@
+"""Runs the timed experiments through benchopt, whose cache lets an interrupted run resume."""
+
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import click
+import pandas as pd
+from benchopt import run_benchmark
+from benchopt.benchmark import Benchmark
+
+from benchmark_sparse_glm.errors import SuiteError
+from benchmark_sparse_glm.figures import store
+from benchmark_sparse_glm.figures.experiments import Options, Pattern, Race, Unavailable, base_name
+from benchmark_sparse_glm.results import CERTIFICATE, read_results
+from benchmark_sparse_glm.speed.machine import measured_on
+from benchmark_sparse_glm.suite import problem_class
+from benchmark_sparse_glm.suite.stopping import TARGET
+
+PLUG_INS = ("objectives", "solvers", "datasets")
+COPY_MARK = ".copied-by-sparse-glm"
+
+
+def dataset_names(root: Path) -> set[str]:
+    return set(Benchmark(root).get_dataset_names())
+
+
+def run(race: Race, options: Options) -> None:
+    folder = _working_copy(options)
+    plugins = {plugin.name: plugin for plugin in Benchmark(folder).get_solvers()}
+    lacking = {
+        name: reason
+        for name in map(base_name, race.solvers)
+        if (reason := getattr(plugins.get(name), "missing", lambda: None)())
+    }
+    if race.name in lacking:  # the solver that the figure is named after
+        raise Unavailable(f"{race.name} is {lacking[race.name]}")
+    solvers = [solver for solver in race.solvers if base_name(solver) not in lacking]
+    notes = [f"{name} was {reason}" for name, reason in lacking.items()]
+
+    tables = []
+    for dataset in race.datasets:
+        table = _measure(folder, race, dataset, solvers, options)
+        if table is None:
+            notes.append(f"{base_name(dataset)} gave no results; benchopt printed the reason")
+        else:
+            tables.append(table)
+    if not tables:
+        raise Unavailable("none of its data sets could be run; supply one with --data NAME=FILE")
+    results = pd.concat(tables, ignore_index=True)
+    # Parquet needs one type per column, and data sets may use a parameter's name differently.
+    results = results.drop(columns=results.filter(regex="^p_(dataset|solver)_").columns)
+    facts = {"solvers": solvers, "timeout": race.timeout, "machine": measured_on()}
+    store.save(options.out, race.name, results, notes=notes, **facts)
+
+
+def _working_copy(options: Options) -> Path:
+    """benchopt keeps its cache beside the plug-ins, and an installed package is no place for it."""
+    folder = options.out / "benchmark"
+    if folder.exists() and any(folder.iterdir()) and not (folder / COPY_MARK).exists():
+        raise SuiteError(f"{folder} is in the way; choose another --out")
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / COPY_MARK).touch()
+    for name in PLUG_INS:
+        shutil.rmtree(folder / name, ignore_errors=True)
+        shutil.copytree(options.root / name, folder / name, ignore=shutil.ignore_patterns("__py*"))
+    shutil.copyfile(options.root / "objective.py", folder / "objective.py")
+    return folder
+
+
+def _measure(
+    folder: Path, race: Race, dataset: Pattern, solvers: list[str], options: Options
+) -> pd.DataFrame | None:
+    """Run every curve once, then repeat those that were finished within the time limit."""
+
+    def call(problems: list[dict[str, Any]], names: list[str], count: int) -> pd.DataFrame | None:
+        with tempfile.TemporaryDirectory(dir=folder) as scratch:
+            file = Path(scratch, "results.parquet")
+            try:
+                run_benchmark(
+                    folder,
+                    solver_names=names,
+                    dataset_names=[dataset],
+                    objective_filters=[{"glm": problem} for problem in problems],
+                    max_runs=race.max_runs,
+                    n_repetitions=count,
+                    timeout=race.timeout,
+                    parallel_config=options.parallel_config,
+                    plot_result=False,
+                    output_file=str(file),
+                )
+            except SystemExit:  # how benchopt passes on Ctrl-C
+                raise click.Abort from None
+            except click.BadParameter as error:
+                raise SuiteError(" ".join(error.message.split())) from None
+            except (ValueError, AssertionError) as error:  # a bad parameter or parallel config
+                raise SuiteError(f"benchopt refused the run: {error}") from error
+            except RuntimeError as error:
+                if "Benchmark failed" not in str(error):  # its words for a run with no rows
+                    raise
+                return None
+            return read_results(file)
+
+    first = call(race.problems, solvers, 1)
+    if first is None or race.repetitions == 1:
+        return first
+    tables = [first]
+    finished = first[first[CERTIFICATE] <= TARGET]
+    for problem in race.problems:
+        parameters = dict(problem)
+        label = problem_class(parameters.pop("problem"), folder).label(**parameters)
+        names = list(finished.loc[finished["objective_name"] == label, "solver_name"].unique())
+        if names and (more := call([problem], names, race.repetitions)) is not None:
+            tables.append(more[more["idx_rep"] > 0])
+    return pd.concat(tables, ignore_index=True)

@@ -1,0 +1,36 @@
+"""Keeps each experiment's table, and how it was made, in one Parquet file."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from benchmark_sparse_glm.errors import SuiteError
+
+FORMAT = 1
+
+
+def save(out: Path, name: str, table: pd.DataFrame, **facts: Any) -> None:
+    """The facts come back as the table's `attrs`. A killed writer leaves the earlier file whole."""
+    path = _path(out, name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    table.attrs = {"format": FORMAT, **facts}
+    table.to_parquet(partial := path.with_suffix(".part"), index=False)
+    partial.replace(path)
+
+
+def load(out: Path, name: str) -> pd.DataFrame | None:
+    path = _path(out, name)
+    if not path.exists():
+        return None
+    try:
+        table = pd.read_parquet(path)
+    except (ValueError, OSError):
+        raise SuiteError(f"{path} is damaged; delete it and run {name} again") from None
+    if table.attrs.get("format") != FORMAT:
+        raise SuiteError(f"{path} is from another version; delete it, or choose another --out")
+    return table
+
+
+def _path(out: Path, name: str) -> Path:
+    return out / "results" / f"{name}.parquet"

@@ -1,0 +1,15 @@
+# Appendix E.2: the elastic net against ADMM and other full-gradient methods.
+# benchopt run . --config configs/admm.yml
+dataset:
+  - simulated[n_samples=500,n_features=1000]
+objective:
+  - glm: {problem: enet, reg: [0.1, 0.01]}
+solver:
+  - skglm
+  - skglm-paper
+  - admm
+  - fista
+  - pyglmnet
+timeout: 60
+n-repetitions: 3
+max-runs: 100

@@ -1,0 +1,16 @@
+# Section 3.1: the elastic net's duality gap against time.
+# benchopt run . --config configs/enet.yml
+dataset:
+  - rcv1
+  - news20
+  - finance
+objective:
+  - glm: {problem: enet, reg: [0.1, 0.01, 0.001]}
+solver:
+  - skglm
+  - skglm-paper
+  - sklearn
+  - cd
+timeout: 600
+n-repetitions: 3
+max-runs: 100

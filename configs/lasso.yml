@@ -1,0 +1,21 @@
+# Section 3.1: the Lasso's duality gap against time.
+# benchopt run . --config configs/lasso.yml
+dataset:
+  - rcv1
+  - news20
+  - finance
+  - kdda
+  - url
+objective:
+  - glm: {problem: lasso, reg: [0.1, 0.01, 0.001]}
+solver:
+  - skglm
+  - skglm-paper
+  - celer
+  - blitz
+  - blitz-like
+  - sklearn
+  - cd
+timeout: 600
+n-repetitions: 3
+max-runs: 100

@@ -1,0 +1,8 @@
+# Section 3.2: the sources of an evoked M/EEG response. Not a benchopt run.
+# sparse-glm figures meg
+condition: Right Auditory
+window: [0.07, 0.12]  # seconds after the stimulus, around the N100 peak
+spacing: 8  # millimetres between candidate sources
+n_alphas: 40
+smallest: 0.1  # of each penalty's alpha_max
+tol: 1.0e-6

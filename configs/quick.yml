@@ -1,0 +1,10 @@
+# What `sparse-glm figures --scale quick` changes in the other files. Not a benchopt run.
+timeout: 2
+# Offline sets that take the place of the paper's, under their own names. Empty: left out.
+data:
+  rcv1: simulated-text[n_samples=5000,n_features=10000,entries_per_row=50]
+  real-sim: simulated-text[n_samples=5000,n_features=10000,entries_per_row=50]
+  news20:
+  finance: cancer-poly
+  kdda:
+  url:

@@ -1,0 +1,230 @@
+"""`sparse-glm figures`, on a copy of the benchmark whose experiments are made tiny."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from benchopt.cli.main import run as benchopt_run
+from click.testing import CliRunner
+from sklearn.datasets import dump_svmlight_file
+
+from benchmark_sparse_glm.cli import main
+from benchmark_sparse_glm.data import libsvm
+from benchmark_sparse_glm.data.simulate import correlated
+from benchmark_sparse_glm.figures import curves, experiments, meg, races, recording, recovery, store
+from benchmark_sparse_glm.suite import fingerprint
+
+TINY = "simulated[n_samples=40,n_features=30]"
+ONCE = ("--repetitions", "1")
+
+
+@pytest.fixture(autouse=True)
+def copy(root, tmp_path, monkeypatch):
+    for folder in ("objectives", "datasets", "solvers", "configs"):
+        shutil.copytree(root / folder, tmp_path / folder)
+    shutil.copy(root / "objective.py", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv(libsvm.OFFLINE, "1")
+    monkeypatch.setenv("MNE_DATASETS_SAMPLE_PATH", str(tmp_path))
+    monkeypatch.setattr(libsvm, "is_local", lambda name: False)
+    return tmp_path
+
+
+def figures(*arguments, **options):
+    return CliRunner().invoke(main, ["figures", *map(str, arguments), "--out", "out"], **options)
+
+
+def edit(name, **changes):
+    path = f"configs/{name}.yml"
+    with open(path) as file:
+        config = yaml.safe_load(file)
+    with open(path, "w") as file:
+        yaml.safe_dump(config | changes, file)
+    return config
+
+
+def shrink(name, **changes):
+    """One case on tiny data, with the experiment's own problem and solvers."""
+    problem = edit(name)["objective"][0]["glm"]
+    first = {key: value[0] if isinstance(value, list) else value for key, value in problem.items()}
+    edit(name, **{"dataset": [TINY], "objective": [{"glm": first}], **changes})
+
+
+@pytest.mark.parametrize("name", experiments.RACES)
+def test_each_race_is_drawn_and_judged(name, copy):
+    if name == "glmnet":
+        pytest.importorskip("glmnet")
+    shrink(name)
+    result = figures(name, *ONCE)
+    assert result.exit_code == 0, result.output
+    assert "skipped or failed" not in result.output
+    assert (copy / f"out/{name}.png").read_bytes().startswith(b"\x89PNG")
+    assert (copy / f"out/{name}.pdf").read_bytes().startswith(b"%PDF")
+    rows = [row for row in (copy / "out/claims.md").read_text().splitlines() if row.startswith("|")]
+    own = [row for row in rows if row.startswith(f"| {name} ")]
+    assert "simulated 40 × 30" in own[-1] and not any(
+        "experiment was not run" in row for row in own
+    )
+    assert any("experiment was not run" in row for row in rows)
+
+
+def test_benchopt_runs_a_config_unchanged(copy):
+    arguments = [".", "--config", "configs/ablation.yml", "-d", TINY, "-o", "glm[problem=lasso]"]
+    result = CliRunner().invoke(benchopt_run, [*arguments, "-r", "1", "--no-plot"])
+    assert result.exit_code == 0, result.output
+    assert pd.read_parquet(next(copy.glob("outputs/*.parquet")))["solver_name"].nunique() == 5
+
+
+def test_quick_scale_downloads_nothing(copy):
+    options = experiments.Options(copy, copy)
+    plans = [experiments.plan(name, options) for name in experiments.RACES]
+    used = {experiments.base_name(pattern) for plan in plans for pattern in plan.datasets}
+    assert used == {"simulated", "simulated-text", "cancer-poly"}
+
+
+def test_paper_scale_states_the_download_first(copy):
+    result = figures("svm", "enet", "--scale", "paper", "--data", "news20=", input="n\n")
+    total = sum(libsvm.SETS[name].megabytes for name in ("real-sim", "rcv1", "finance"))
+    assert f"To download: about {total} MB" in result.output
+    assert result.exit_code == 1 and not (copy / "out").exists()
+
+
+def test_a_file_replaces_a_set_under_its_own_name(copy):
+    X, y, _ = correlated(40, 30)
+    name = "my $\\x$ *set|'.svm"
+    dump_svmlight_file(X, y, name)
+    shrink("enet", dataset=["rcv1", "finance"], solver=["fista"])
+    result = figures("enet", "--data", f"rcv1={name}", "--data", "finance=file", *ONCE)
+    assert result.exit_code == 0, result.output
+    assert "file gave no results" in result.output
+    assert "my $\\\\x$ \\*set\\|'.svm" in (copy / "out/claims.md").read_text()
+    figure = curves.draw_gaps(store.load(copy / "out", "enet"))
+    assert name.replace("$", "\\$") in figure.axes[0].get_title()
+
+
+def test_an_interrupted_run_resumes(copy, monkeypatch):
+    shrink("admm", solver=["admm", "fista"])
+    run, seen = races.run_benchmark, []
+
+    def interrupt_the_repetitions(*arguments, **options):
+        if seen:
+            raise KeyboardInterrupt
+        seen.append(pd.read_parquet(run(*arguments, **options)))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(races, "run_benchmark", interrupt_the_repetitions)
+        assert figures("admm").exit_code == 1
+    assert figures("admm").exit_code == 0
+    results = store.load(copy / "out", "admm")
+    assert results.groupby("solver_name")["idx_rep"].nunique().tolist() == [3, 3]
+    assert sorted(results.query("idx_rep == 0")["time"]) == sorted(seen[0]["time"])
+
+    monkeypatch.setattr(races, "run_benchmark", None)
+    (copy / "out/admm.png").unlink()
+    assert figures("admm", "--redraw").exit_code == 0 and (copy / "out/admm.png").exists()
+
+
+def test_unfinished_curves_are_not_repeated(copy):
+    shrink("admm", solver=["admm"], **{"max-runs": 2})
+    assert figures("admm").exit_code == 0
+    assert set(store.load(copy / "out", "admm")["idx_rep"]) == {0}
+
+
+def test_absent_solvers_are_named(copy, monkeypatch):
+    real = fingerprint.version
+    absent = ("python-glmnet", "pyglmnet")
+    monkeypatch.setattr(fingerprint, "version", lambda name: None if name in absent else real(name))
+    shrink("admm", solver=["admm", "pyglmnet", "sdca"])
+    result = figures("glmnet", "admm", *ONCE)
+    assert result.exit_code == 0
+    assert (
+        "Skipped glmnet: glmnet is not installed; run: pip install python-glmnet" in result.output
+    )
+    page = (copy / "out/claims.md").read_text()
+    assert "pip install pyglmnet" in page and "sdca was skipped or failed" in page
+
+
+def test_the_parallel_config_reaches_benchopt(copy):
+    (copy / "cluster.yml").write_text("backend: unheard-of")
+    shrink("admm")
+    result = figures("admm", "--parallel-config", "cluster.yml")
+    assert result.exit_code == 2 and "unheard-of" in result.output
+
+
+@pytest.mark.parametrize(
+    "arguments, words",
+    [
+        ("lasso --data rcv1", "NAME=SOURCE"),
+        ("lasso --data real-sim=simulated", "no set named 'real-sim'"),
+        ("lasso --data rcv1=nothing.svm", "neither a file nor a data set"),
+        ("lasso --data rcv1= --data rcv1=", "twice"),
+        ("svm --data real-sim=simulated[size=3]", "size"),
+        ("svm --data real-sim=", "--data NAME=FILE"),
+        ("lasso --timeout nan", "positive"),
+        ("recovery --timeout 1", "only to the timed"),
+        ("lasso --recording objective.py objective.py", "only to meg"),
+        ("lasso --redraw --timeout 1", "no effect"),
+        ("lasso --redraw", "leave out --redraw"),
+        ("figure-9", "figure-9"),
+    ],
+)
+def test_mistakes(arguments, words):
+    result = figures(*arguments.split())
+    assert result.exit_code == 2 and words in result.output
+
+
+def test_a_folder_of_the_users_is_left_alone(copy):
+    (mine := copy / "out/benchmark/solvers/mine.py").parent.mkdir(parents=True)
+    mine.touch()
+    assert "in the way" in figures("admm").output and mine.exists()
+
+
+def test_results_of_another_version_are_refused(copy, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(store, "FORMAT", store.FORMAT + 1)
+        store.save(copy / "out", "svm", pd.DataFrame({"time": [1]}))
+    assert "another version" in figures("svm", "--redraw").output
+
+
+def test_recovery(copy, monkeypatch):
+    simulation = {"n_samples": 80, "n_features": 100, "support": 0.1, "snr": 10, "seed": 0}
+    edit("recovery", simulation=simulation, n_alphas=12, smallest=0.02)
+    assert figures("recovery").exit_code == 0
+    best = store.load(copy / "out", "recovery").groupby(["penalty", "solver"])["f1"].max()
+    assert len(best) == 10 and best["MCP"].min() == 1 > best["ℓ1"].max()
+    monkeypatch.setattr(recovery, "compute", None)
+    assert figures("recovery").exit_code == 0  # from the stored table
+
+
+def test_meg_without_data_says_how_to_get_it():
+    pytest.importorskip("mne")
+    result = figures("meg")
+    assert "Skipped meg" in result.output and "--recording" in result.output
+    unreadable = figures("meg", "--recording", "objective.py", "objective.py")
+    assert unreadable.exit_code == 2 and "MNE cannot use" in unreadable.output
+
+
+@pytest.mark.parametrize("where", ["given", "sample"])
+def test_meg_finds_the_left_auditory_source_first(where, copy, shared):
+    mne = pytest.importorskip("mne")
+    files = [shared / "data" / f"audvis-{kind}.fif.gz" for kind in ("ave", "cov")]
+    edit("meg", spacing=20, n_alphas=4, smallest=0.5)
+    if where == "sample":
+        (folder := copy / "MNE-sample-data/MEG/sample").mkdir(parents=True)
+        mne.write_evokeds(folder / "sample_audvis-ave.fif", mne.read_evokeds(files[0]))
+        mne.read_cov(files[1]).save(folder / "sample_audvis-cov.fif")
+    result = figures("meg", *(["--recording", *files] if where == "given" else []))
+    assert result.exit_code == 0, result.output
+    table = store.load(copy / "out", "meg")
+    first = table[(table["penalty"] == meg.CONVEX) & (table["left"] > 0)].iloc[0]
+    strongest = [first[axis][first["strength"].argmax()] for axis in "xyz"]
+    assert np.linalg.norm(np.subtract(strongest, [-60, 5, 55])) < 20
+
+
+def test_the_prepared_noise_is_white(copy, shared):
+    pytest.importorskip("mne")
+    files = tuple(shared / "data" / f"audvis-{kind}.fif.gz" for kind in ("ave", "cov"))
+    config = edit("meg") | {"spacing": 30, "window": [-0.19, 0]}
+    assert recording.prepare(files, config).Y.std() == pytest.approx(1, abs=0.25)
