@@ -1,0 +1,183 @@
+"""What every estimator shares: turning its arguments into a task, and keeping the answer."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import validate_data
+
+from ref_solver import datafits as d
+from ref_solver._typing import Floats
+from ref_solver._validation import check_flag, finite_array
+from ref_solver.estimators import inputs
+from ref_solver.estimators.predictions import CLASSIFYING, Predictor
+from ref_solver.estimators.task import Fitted, Task, warn_unconverged
+
+#: Raise this when a stored attribute changes its meaning, and convert in `__setstate__`.
+PICKLE_FORMAT = 1
+
+
+class LinearModel(Predictor):
+    """A datafit and a penalty behind scikit-learn's interface."""
+
+    fit_intercept: bool
+    tol: float
+    max_iter: int
+
+    def _penalty(self) -> Any:
+        raise NotImplementedError
+
+    def _task(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Task:
+        """Check the arguments. X's entries are left for the solver, which reads them anyway."""
+        if y is None:
+            name = type(self).__name__
+            raise ValueError(f"{name} requires y to be passed, but the target y is None.")
+        X, datafit = inputs.as_matrix(X, self), self._datafit()
+        classifies = isinstance(datafit, CLASSIFYING)
+        y = inputs.class_labels(y) if classifies else finite_array("y", y)
+        if y.ndim not in (1, 2) or len(y) != X.shape[0] or y.size == 0:
+            raise ValueError(f"X has {X.shape[0]} samples, but y has shape {y.shape}.")
+        check_flag("fit_intercept", self.fit_intercept)
+        task = Task(
+            X,
+            y,
+            datafit,
+            self._penalty(),
+            sample_weight=inputs.sample_weights(sample_weight, len(y)),
+            offset=None if offset is None else finite_array("offset", offset),
+            fit_intercept=self.fit_intercept,
+            standardize=getattr(self, "standardize", False),
+            tol=self.tol,
+            max_iter=self.max_iter,
+        )
+        task = self._classification(task) if classifies else _regression(task)
+        if task.offset is not None:
+            outputs = task.y.shape[1:] if task.separate else task.datafit.output_shape(task.y)
+            finite_array("offset", task.offset, (len(y), *outputs))
+        return task
+
+    def _classification(self, task: Task) -> Task:
+        """Two classes are -1 and +1. More are one multinomial problem, or one against the rest."""
+        weights = task.sample_weight
+        classes, codes = inputs.encode(task.y, weights)
+        class_weight = getattr(self, "class_weight", None)
+        if class_weight is not None:
+            totals = np.bincount(codes, weights).astype(np.float64)
+            factors = inputs.class_factors(class_weight, classes, totals)[codes]
+            weights = factors if weights is None else factors * weights
+        task = replace(task, classes=classes, codes=codes, sample_weight=weights)
+        if isinstance(task.datafit, d.Multinomial):
+            return replace(task, y=codes.astype(np.float64))
+        if classes.size > 2 and isinstance(task.datafit, d.Logistic):
+            if type(task.datafit) is not d.Logistic:
+                raise ValueError(f"{type(task.datafit).__name__} takes two classes, not more.")
+            return replace(task, y=codes.astype(np.float64), datafit=d.Multinomial())
+        if isinstance(task.datafit, d.SVMDual):
+            task = penalised_intercept(task, getattr(self, "intercept_scaling", 1.0))
+        if classes.size == 2:
+            return replace(task, y=2.0 * codes - 1)
+        return replace(task, y=2.0 * (codes[:, None] == np.arange(classes.size)) - 1, separate=True)
+
+    def _keep(self, X: Any, task: Task, fitted: Fitted) -> None:
+        """Set the fitted attributes. It comes last, so that a refused fit changes nothing."""
+        validate_data(self, X if hasattr(X, "columns") else task.X, skip_check_array=True)
+        self.n_features_in_ = fitted.coef.shape[-1]
+        self.coef_, self.intercept_, self.n_iter_ = fitted.coef, fitted.intercept, fitted.n_iter
+        self.certificate_, self.converged_ = fitted.certificate, fitted.converged
+        self._keep_optional(classes_=task.classes, dual_coef_=fitted.dual_coef)
+
+    def _keep_optional(self, **attributes: Any) -> None:
+        """Set these attributes; None removes what an earlier fit left."""
+        for name, value in attributes.items():
+            vars(self).pop(name, None)
+            if value is not None:
+                setattr(self, name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return dict(super().__getstate__(), _format=PICKLE_FORMAT)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop("_format", None)
+        if version != PICKLE_FORMAT:
+            raise ValueError(
+                f"This {type(self).__name__} was pickled in format {version}, and this version "
+                f"of ref_solver reads format {PICKLE_FORMAT}. Upgrade it, or fit the model again."
+            )
+        super().__setstate__(state)
+
+
+class SingleFit(LinearModel):
+    """An estimator with one strength of penalty."""
+
+    warm_start: bool
+
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : array, frame or sparse matrix, shape (n_samples, n_features)
+        y : array, shape (n_samples,) or (n_samples, n_targets)
+        sample_weight : array, shape (n_samples,)
+            An integer weight is the same as repeating the row.
+        offset : array, shape (n_samples,) or (n_samples, n_outputs)
+            A fixed part of the linear predictor. Give the new samples' offset to `predict`.
+        """
+        check_flag("warm_start", self.warm_start)
+        task = self._task(X, y, sample_weight, offset)
+        fitted = task.solve(self._start(task) if self.warm_start else None)
+        self._keep(X, task, fitted)
+        if not fitted.converged:
+            warn_unconverged(type(self).__name__, fitted.n_iter, fitted.certificate, task)
+        return self
+
+    def _start(self, task: Task) -> Floats | None:
+        """Return the last fit's variables, a row per output."""
+        dual = isinstance(task.datafit, d.SVMDual)
+        name = "dual_coef_" if dual else "coef_"
+        if not hasattr(self, name):
+            return None
+        start = np.atleast_2d(finite_array(name, getattr(self, name)))
+        extra = int(bool(task.constant) and not dual)
+        outputs = task.y.shape[1:] if task.separate else task.datafit.output_shape(task.y)
+        shape = (*(outputs or (1,)), task.X.shape[0 if dual else 1] - extra)
+        if start.shape != shape:
+            raise ValueError(
+                f"warm_start needs {name} of shape {shape}, but the last fit left {start.shape}. "
+                "Set warm_start=False for data of another shape."
+            )
+        if extra:
+            return np.column_stack([start, np.divide(self.intercept_, task.constant)])
+        return start
+
+
+def penalised_intercept(task: Task, scaling: float) -> Task:
+    """Make the intercept the coefficient of a constant column, as LIBLINEAR does."""
+    if not task.fit_intercept:
+        return task
+    X = inputs.with_constant_column(task.X, scaling)
+    return replace(task, X=X, fit_intercept=False, constant=float(scaling))
+
+
+def _regression(task: Task) -> Task:
+    """Fit each column of y on its own, unless the datafit takes them together."""
+    if task.y.ndim == 1 or not isinstance(task.datafit, d.Datafit):
+        return task
+    try:
+        task.datafit.output_shape(task.y)
+    except ValueError:
+        if task.y.shape[1] > 1:
+            return replace(task, separate=True)
+        offset = task.offset
+        if offset is not None and offset.shape == task.y.shape:
+            offset = offset[:, 0]
+        return replace(task, y=task.y[:, 0], offset=offset)
+    return task

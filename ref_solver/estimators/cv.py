@@ -1,0 +1,111 @@
+"""Estimators that choose alpha by cross-validation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ref_solver.datafits import Datafit, Logistic
+from ref_solver.estimators.classifiers import elastic_net
+from ref_solver.estimators.generic import AnyModel
+from ref_solver.estimators.options import PenaltyOptions, documented
+from ref_solver.estimators.search import PathSearch
+from ref_solver.penalties import L1, MCP, Penalty
+
+
+@documented
+@dataclass(eq=False, repr=False, kw_only=True)
+class LassoCV(PenaltyOptions, PathSearch):
+    """`Lasso`, with `alpha_` chosen by cross-validation.
+
+    Parameters
+    ----------
+    """
+
+    def _penalty(self) -> Penalty:
+        return L1(1.0, **self._modifiers())
+
+
+@documented
+@dataclass(eq=False, repr=False, kw_only=True)
+class MCPRegressionCV(PenaltyOptions, PathSearch):
+    """`MCPRegression`, with `alpha_` chosen by cross-validation.
+
+    Parameters
+    ----------
+    gamma : float
+        Coefficients beyond ``gamma * alpha`` are not shrunk.
+    """
+
+    gamma: float = 3.0
+
+    def _penalty(self) -> Penalty:
+        return MCP(1.0, self.gamma, **self._modifiers())
+
+
+class _RatioSearch(PenaltyOptions, PathSearch):
+    """A search with one path for each `l1_ratio`."""
+
+    l1_ratio: float | Sequence[float]
+
+    def _ratios(self) -> list[Any]:
+        ratios = np.atleast_1d(self.l1_ratio).tolist()
+        if not ratios:
+            raise ValueError("l1_ratio must be a number or a non-empty list of numbers.")
+        return ratios
+
+    def _candidates(self) -> list[Penalty]:
+        return [elastic_net(1.0, ratio, **self._modifiers()) for ratio in self._ratios()]
+
+    def _penalty(self) -> Penalty:
+        return self._candidates()[0]
+
+    def _keep_choice(self, index: int) -> None:
+        self.l1_ratio_ = float(self._ratios()[index])
+
+
+@documented
+@dataclass(eq=False, repr=False, kw_only=True)
+class ElasticNetCV(_RatioSearch):
+    """`ElasticNet`, with `alpha_` and `l1_ratio_` chosen by cross-validation.
+
+    Parameters
+    ----------
+    l1_ratio : float or list of float
+        With several, `alphas_` and `cv_scores_` gain a first axis. A ratio of 0 needs `alphas`.
+    """
+
+    l1_ratio: float | Sequence[float] = 0.5
+
+
+@documented
+@dataclass(eq=False, repr=False, kw_only=True)
+class SparseLogisticRegressionCV(_RatioSearch):
+    """`SparseLogisticRegression`, with `alpha_` and `l1_ratio_` chosen by cross-validation.
+
+    Parameters
+    ----------
+    l1_ratio : float or list of float
+        With several, `alphas_` and `cv_scores_` gain a first axis. A ratio of 0 needs `alphas`.
+    """
+
+    l1_ratio: float | Sequence[float] = 1.0
+    class_weight: dict[Any, float] | str | None = None
+
+    def _datafit(self) -> Datafit:
+        return Logistic()
+
+
+@documented
+@dataclass(eq=False, repr=False)
+class GeneralizedLinearEstimatorCV(AnyModel, PathSearch):
+    """`GeneralizedLinearEstimator`, with `alpha_` chosen by cross-validation.
+
+    Parameters
+    ----------
+    datafit : Datafit
+        ``Quadratic()`` by default. For `SVMDual`, give the values of C as `alphas`.
+    penalty : Penalty, Rows or Groups
+        `L1` by default. It gives the shape: the search replaces its alpha.
+    """

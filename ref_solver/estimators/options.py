@@ -1,0 +1,65 @@
+"""The constructor arguments that estimators share.
+
+Estimators are dataclasses, so that each argument is declared once and the signature that
+scikit-learn inspects is generated. Comparison and printing stay scikit-learn's.
+"""
+
+import inspect
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
+
+from numpy.typing import ArrayLike
+
+T = TypeVar("T", bound=type)
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class FitOptions:
+    """Arguments of every estimator."""
+
+    fit_intercept: bool = True
+    tol: float = 1e-6
+    max_iter: int = 100
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class PenaltyOptions(FitOptions):
+    """Arguments of the estimators that build their own penalty."""
+
+    weights: ArrayLike | None = None
+    positive: bool = False
+    standardize: bool = False
+
+    def _modifiers(self) -> dict[str, Any]:
+        return {"weights": self.weights, "positive": self.positive}
+
+
+_SHARED = {
+    "weights": "array, shape (n_features,)\nFactors on each feature's penalty; 0 frees it.",
+    "positive": "bool\nWhether to constrain the coefficients to be >= 0.",
+    "class_weight": "dict or 'balanced'\nFactors on the sample weights of each class.",
+    "alphas": "array or int\nThe values to try, or how many. By default they start at `alpha_max`.",
+    "n_alphas": "int\nThe size of the default grid.",
+    "eps": "float\nThe default grid's smallest value over its largest.",
+    "cv": "int, splitter or list of (train, test)\nBy default 5 folds, stratified for classes.",
+    "scoring": "str or callable\nA scikit-learn scorer. By default minus the held-out deviance.",
+    "rule": "'best' or '1se'\n'1se' takes the largest alpha within a standard error of the best.",
+    "n_jobs": "int\nHow many folds joblib runs at once, on its active backend.",
+    "standardize": "bool\nPenalise as if each column had deviation 1. `coef_` stays in X's units.",
+    "fit_intercept": "bool\nWhether to fit an unpenalised intercept.",
+    "tol": "float\nThe bound on `certificate_`, which is free of units. See `ref_solver.solve`.",
+    "max_iter": "int\nThe most outer iterations.",
+    "warm_start": "bool\nWhether `fit` starts from the last solution.",
+}
+
+
+def documented(cls: T) -> T:
+    """Complete a docstring that ends with its Parameters by the shared ones it leaves out."""
+    if cls.__doc__:
+        text = inspect.cleandoc(cls.__doc__)
+        names = {field.name for field in fields(cls)}
+        for name, entry in _SHARED.items():
+            if name in names and f"\n{name} : " not in text:
+                text += f"\n{name} : " + entry.replace("\n", "\n    ")
+        cls.__doc__ = text
+    return cls

@@ -1,0 +1,135 @@
+"""Penalised least squares."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from ref_solver.datafits import Datafit, MultiTaskQuadratic
+from ref_solver.estimators.base import SingleFit
+from ref_solver.estimators.options import PenaltyOptions, documented
+from ref_solver.penalties import L1, L1L2, MCP, SCAD, Groups, Penalty, Rows
+
+
+@dataclass(eq=False, repr=False)
+class _Regressor(PenaltyOptions, SingleFit):
+    warm_start: bool = field(default=False, kw_only=True)
+
+
+@documented
+@dataclass(eq=False, repr=False)
+class Lasso(_Regressor):
+    """Minimise ``||y - X w - b||**2 / (2 n) + alpha * ||w||_1``.
+
+    Parameters
+    ----------
+    alpha : float
+        The penalty's strength.
+    """
+
+    alpha: float = 1.0
+
+    def _penalty(self) -> Penalty:
+        return L1(self.alpha, **self._modifiers())
+
+
+@documented
+@dataclass(eq=False, repr=False)
+class ElasticNet(_Regressor):
+    """Least squares with ``alpha * (l1_ratio * ||w||_1 + (1 - l1_ratio) * ||w||**2 / 2)``.
+
+    Parameters
+    ----------
+    alpha : float
+        The penalty's strength.
+    l1_ratio : float
+        From 0, ridge regression, to 1, the Lasso.
+    """
+
+    alpha: float = 1.0
+    l1_ratio: float = 0.5
+
+    def _penalty(self) -> Penalty:
+        return L1L2(self.alpha, self.l1_ratio, **self._modifiers())
+
+
+@documented
+@dataclass(eq=False, repr=False)
+class MCPRegression(_Regressor):
+    """Least squares with the minimax concave penalty. The result is a local solution.
+
+    Parameters
+    ----------
+    alpha : float
+        The penalty's slope at zero.
+    gamma : float
+        Coefficients beyond ``gamma * alpha`` are not shrunk. It must be positive.
+    """
+
+    alpha: float = 1.0
+    gamma: float = 3.0
+
+    def _penalty(self) -> Penalty:
+        return MCP(self.alpha, self.gamma, **self._modifiers())
+
+
+@documented
+@dataclass(eq=False, repr=False)
+class SCADRegression(_Regressor):
+    """Least squares with the SCAD penalty. The result is a local solution.
+
+    Parameters
+    ----------
+    alpha : float
+        The penalty's slope at zero.
+    gamma : float
+        Coefficients beyond ``gamma * alpha`` are not shrunk. It must be above 1.
+    """
+
+    alpha: float = 1.0
+    gamma: float = 3.7
+
+    def _penalty(self) -> Penalty:
+        return SCAD(self.alpha, self.gamma, **self._modifiers())
+
+
+@documented
+@dataclass(eq=False, repr=False)
+class GroupLasso(_Regressor):
+    """Minimise ``||y - X w - b||**2 / (2 n) + alpha * sum_k weights[k] * ||w[group k]||``.
+
+    Parameters
+    ----------
+    groups : int, list of int, or list of lists of int
+        A common size of consecutive groups, their sizes, or each group's features.
+    alpha : float
+        The penalty's strength.
+    weights : array, shape (n_groups,)
+        Factors on each group's penalty, 1 by default. Zero leaves it free.
+    """
+
+    groups: int | Sequence[int] | Sequence[Sequence[int]] = 1
+    alpha: float = 1.0
+
+    def _penalty(self) -> Groups:
+        return Groups(L1(self.alpha, **self._modifiers()), self.groups)
+
+
+@documented
+@dataclass(eq=False, repr=False)
+class MultiTaskLasso(_Regressor):
+    """Minimise ``||Y - X W.T - b||**2 / (2 n) + alpha * sum_j ||W[:, j]||``.
+
+    All tasks share one support. `coef_` is W, of shape (n_tasks, n_features).
+
+    Parameters
+    ----------
+    alpha : float
+        The penalty's strength.
+    """
+
+    alpha: float = 1.0
+
+    def _datafit(self) -> Datafit:
+        return MultiTaskQuadratic()
+
+    def _penalty(self) -> Rows:
+        return Rows(L1(self.alpha, **self._modifiers()))

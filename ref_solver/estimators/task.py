@@ -1,0 +1,134 @@
+"""What an estimator asks of the solver, with the answers in scikit-learn's layout."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from sklearn import exceptions
+
+from ref_solver import result
+from ref_solver._typing import Floats, Indices
+from ref_solver.datafits import Datafit
+from ref_solver.path import alpha_max, path
+from ref_solver.solve import solve
+
+
+class ConvergenceWarning(result.ConvergenceWarning, exceptions.ConvergenceWarning):
+    """An estimator stopped short. A filter on either parent class catches it."""
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A model. `coef` is (n_outputs, n_features), or (n_features,) for a regression on one y."""
+
+    coef: Floats
+    intercept: float | Floats
+    n_iter: int
+    certificate: float
+    converged: bool
+    dual_coef: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Task:
+    """One problem for the solver, or one per column of `y` if `separate`."""
+
+    X: Any
+    y: Floats
+    datafit: Datafit
+    penalty: Any
+    sample_weight: Floats | None
+    offset: Floats | None
+    fit_intercept: bool
+    standardize: bool
+    tol: float
+    max_iter: int
+    separate: bool = False
+    #: A classifier's classes, and each sample's index among them.
+    classes: np.ndarray | None = None
+    codes: Indices | None = None
+    #: The value of a last column of X that stands in for the intercept, or 0 if there is none.
+    constant: float = 0.0
+
+    def rows(self, rows: Indices) -> "Task":
+        """Return the task on these samples."""
+        fields = {n: getattr(self, n) for n in ("X", "y", "sample_weight", "offset", "codes")}
+        return replace(self, **{n: v[rows] for n, v in fields.items() if v is not None})
+
+    def alpha_max(self) -> float:
+        """Return the least alpha that gives the null model in every problem."""
+        return max(alpha_max(**problem) for problem in self._problems())
+
+    def solve(self, start: Floats | None) -> Fitted:
+        """Fit from `start`, which has a row per output, or from zero."""
+        problems = self._problems()
+        starts: Any = [None] * len(problems)
+        if start is not None:
+            starts = start if len(start) == len(problems) else [start.T]
+        _mute_solver()
+        fits = [
+            solve(**problem, coef_init=init, tol=self.tol, max_iter=self.max_iter)
+            for problem, init in zip(problems, starts, strict=True)
+        ]
+        duals = [fit.dual_coef for fit in fits if fit.dual_coef is not None]
+        fitted = self._join([(f.coef, f.intercept, f.n_iter, f.certificate) for f in fits])
+        return replace(fitted, dual_coef=np.array(duals)) if duals else fitted
+
+    def path(self, alphas: Floats) -> list[Fitted]:
+        """Fit for each alpha."""
+        _mute_solver()
+        paths = [
+            path(**problem, alphas=alphas, tol=self.tol, max_iter=self.max_iter)
+            for problem in self._problems()
+        ]
+        return [
+            self._join(
+                [(p.coefs[k], p.intercepts[k], p.n_iters[k], p.certificates[k]) for p in paths]
+            )
+            for k in range(len(alphas))
+        ]
+
+    def _problems(self) -> list[dict[str, Any]]:
+        names = ("X", "datafit", "penalty", "sample_weight", "fit_intercept", "standardize")
+        shared = {name: getattr(self, name) for name in names}
+        if not self.separate:
+            return [dict(shared, y=self.y, offset=self.offset)]
+        return [
+            dict(shared, y=y, offset=None if self.offset is None else self.offset[:, k])
+            for k, y in enumerate(self.y.T)
+        ]
+
+    def _join(self, parts: list[tuple[Any, Any, Any, Any]]) -> Fitted:
+        coefs, intercepts, n_iters, certificates = zip(*parts, strict=True)
+        coef, intercept = np.vstack([c.T for c in coefs]), np.hstack(intercepts)
+        if self.constant:
+            coef, intercept = coef[:, :-1].copy(), self.constant * coef[:, -1]
+        worst = float(np.max(certificates))
+        state = int(max(n_iters)), worst, worst <= self.tol
+        if self.classes is None and not self.separate and coefs[0].ndim == 1:
+            return Fitted(coef[0], float(intercept[0]), *state)
+        return Fitted(coef, intercept, *state)
+
+
+def _mute_solver() -> None:
+    """Ignore the solver's warning where it points at this module: the estimator issues its own.
+
+    The filter stays, since `catch_warnings` is not safe when folds run on threads.
+    """
+    warnings.filterwarnings("ignore", category=result.ConvergenceWarning, module=__name__ + "$")
+
+
+def warn_unconverged(subject: str, n_iter: int, certificate: float, task: Task) -> None:
+    """Say how far a fit got and what to change. The warning points at the call to `fit`."""
+    advice = (
+        "Raise max_iter or tol."
+        if n_iter >= task.max_iter
+        else "It can make no more progress: raise tol, or rescale the columns of X."
+    )
+    warnings.warn(
+        f"{subject} stopped after {n_iter} iterations with a certificate of {certificate:.2e}, "
+        f"above tol={task.tol:.2e}. {advice}",
+        ConvergenceWarning,
+        stacklevel=3,
+    )
