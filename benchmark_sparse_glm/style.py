@@ -31,7 +31,7 @@ KNOWN = {
     "glum": (OLIVE, "h"),
     "cd": (BLACK, "<"),
     "admm": (GREY, ">"),
-    "fista": (TEAL, "d"),
+    "fista": (OLIVE, "d"),
     "pyglmnet": (GREY, "*"),
     "reweighted-l1": (BLUE, "p"),
     "fireworks-like": (GREEN, "X"),

@@ -1,0 +1,1 @@
+"""The views of a result file, and the offline page that shows them."""

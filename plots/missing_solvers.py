@@ -1,0 +1,17 @@
+import pandas as pd
+from benchopt.benchmark import get_running_benchmark
+
+from benchmark_sparse_glm.report import views
+from benchmark_sparse_glm.report.catalogue import read_catalogue
+from benchmark_sparse_glm.report.hooks import TablePlot
+
+
+class Plot(TablePlot):
+    """The curves that benchopt's other plots leave out without a word."""
+
+    name = "missing_solvers"
+    title = "Solvers that failed, were skipped or were not selected"
+
+    def table(self, results: pd.DataFrame) -> pd.DataFrame:
+        catalogue = read_catalogue(get_running_benchmark())
+        return views.absences(views.checked(results), catalogue, views.left_out(results, catalogue))
