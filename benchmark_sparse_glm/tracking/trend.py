@@ -1,0 +1,67 @@
+"""The plot of a history."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from benchmark_sparse_glm import style
+
+COLOURS = (style.BLUE, style.VERMILION, style.GREEN, style.PINK, style.BLACK, style.ORANGE)
+MARKERS = "os^Dv"
+MAX_TICKS = 10
+PANELS: dict[str, Callable[[dict[str, Any]], float | None]] = {
+    "Our time over scikit-learn's": lambda case: case["ratio"],
+    "Entries touched": lambda case: case["work"]["entries"],
+}
+
+
+def relative(
+    records: Sequence[dict[str, Any]], name: str, value: Callable[[dict[str, Any]], float | None]
+) -> list[float]:
+    """A case's values over its first one. Runs in which it was defined otherwise are NaN."""
+    cases = [record["cases"].get(name) for record in records]
+    settings = next(case["settings"] for case in reversed(cases) if case)
+    values = [value(case) if case and case["settings"] == settings else None for case in cases]
+    first = next(filter(None, values), 1)
+    return [v / first if v else math.nan for v in values]
+
+
+def plot(records: Sequence[dict[str, Any]], path: Path) -> None:
+    figure = Figure(figsize=(10, 7), layout="constrained")
+    panels = figure.subplots(len(PANELS), sharex=True)
+    names = list(dict.fromkeys(name for record in records for name in record["cases"]))
+    changes = [
+        k - 0.5
+        for k, (old, new) in enumerate(itertools.pairwise(records), 1)
+        if any(old.get(key) != new.get(key) for key in ("machine", "versions"))
+    ]
+    for axes, (title, value) in zip(panels, PANELS.items(), strict=True):
+        for name, colour, marker in zip(names, itertools.cycle(COLOURS), itertools.cycle(MARKERS)):
+            series = relative(records, name, value)
+            axes.plot(series, color=colour, marker=marker, markersize=4, label=style.plain(name))
+        for k, position in enumerate(changes):
+            label = None if k else "new machine or versions"
+            axes.axvline(position, color=style.GREY, linestyle=":", label=label)
+        axes.set(title=f"{title}, relative to the first run (lower is better)", yscale="log")
+        low, high = axes.get_ylim()
+        axes.set_ylim(min(low, 0.78), max(high, 1.28))  # so that noise does not fill the panel
+        fine = (1, 1.1, 1.25, 1.5, 2, 3, 5, 6.5, 8, 9)
+        axes.yaxis.set_major_locator(LogLocator(subs=fine if high / low < 10 else (1, 2, 5)))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda tick, _: f"{tick:g}×"))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+        axes.grid(alpha=0.3)
+    ticks = range(len(records) - 1, -1, -math.ceil(len(records) / MAX_TICKS))
+    panels[-1].set_xticks(ticks, [_label(records[k]) for k in ticks], fontsize=8)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path, dpi=120)
+
+
+def _label(record: dict[str, Any]) -> str:
+    commit = (record["commit"] or "")[:7] + "+" * bool(record.get("modified"))
+    return f"{style.plain(record['date'][:10])}\n{style.plain(commit)}"
