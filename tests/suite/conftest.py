@@ -46,5 +46,4 @@ def bench(root, tmp_path):
         shutil.copytree(root / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("objective.py", "test_config.py", "config.yml"):
         shutil.copy(root / name, folder)
-    shutil.copytree(root / "plots", folder / "plots")
     return folder

@@ -1,5 +1,6 @@
 """The suite as benchopt runs it."""
 
+import os
 import subprocess
 import sys
 
@@ -106,7 +107,9 @@ def test_benchopts_own_tests_pass(bench):
         if file.stem not in ("skglm", "cd", "celer", "blitz"):
             file.unlink()
     command = [sys.executable, "-m", "benchopt", "test", str(bench), "--skip-install"]
-    done = subprocess.run(command, capture_output=True, text=True, cwd=bench)
+    # benchopt starts pytest with the `python` on the PATH.
+    env = {**os.environ, "PATH": os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]}
+    done = subprocess.run(command, capture_output=True, text=True, cwd=bench, env=env)
     assert done.returncode == 0, done.stdout + done.stderr
 
 

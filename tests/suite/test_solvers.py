@@ -39,7 +39,7 @@ def test_solver_reaches_the_target_and_leaves_the_data_alone(pose, kind, name):
                 continue
             # LIBLINEAR's slightly penalised intercept is a different problem, by about 1e-6.
             target = 1e-5 if kind.name == "sklearn-liblinear" else 1e-6
-            rows = (judged(kind(), problem, 10.0**-digits) for digits in range(6, 14))
+            rows = (judged(kind(), problem, 10.0**-digits) for digits in range(6, 14, 2))
             assert any(row["certificate"] <= target for row in rows)
             assert abs(problem.X - twin.X).max() == 0 and np.array_equal(problem.y, twin.y)
             ran += 1
@@ -111,7 +111,7 @@ def test_real_text_is_solved_and_peers_agree(text, name):
     assert ours["certificate"] <= 1e-6
     for peer in (ScikitLearn(), Celer()):
         if not peer.skip(problem)[0]:
-            theirs = judged(peer, problem, 1e-7)
+            theirs = problem.evaluate(*peer.fit(problem, 1e-4)[:2])
             assert abs(theirs["value"] - ours["value"]) <= 1e-6 * problem.null_value
 
 

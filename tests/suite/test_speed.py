@@ -10,7 +10,8 @@ import pytest
 from click.testing import CliRunner
 
 from benchmark_sparse_glm.cli import main
-from benchmark_sparse_glm.speed import cases, markdown, race, startup, table
+from benchmark_sparse_glm.errors import SuiteError
+from benchmark_sparse_glm.speed import cases, markdown, race, startup, table, threads
 from benchmark_sparse_glm.speed.search import TARGET, search
 from benchmark_sparse_glm.speed.worker import Run, Worker
 from benchmark_sparse_glm.suite import Solution, SuiteSolver
@@ -206,3 +207,15 @@ def test_startup_compiles_once_in_an_empty_cache_and_compares_medians(monkeypatc
     assert rows[1] == ("ref_solver Lasso", "3 s", "1.50×")
     assert rows[-1][1:] == ("20 s", "10.00×")
     assert len(set(caches)) == 1
+
+
+def test_threads_are_compared_only_where_there_are_cores(pose, monkeypatch):
+    problem = pose("lasso")
+    loaders = {"small": lambda: (problem.X, problem.y)}
+    monkeypatch.setattr(threads, "cpu_count", lambda: 1)
+    with pytest.raises(SuiteError, match="fewer than 2"):
+        list(threads.rows(loaders, 2, 1))
+    monkeypatch.setattr(threads, "cpu_count", lambda: 2)
+    rows = list(threads.rows(loaders, 2, 1))
+    assert [row[:2] for row in rows] == [("small", "0.1"), ("small", "0.01")]
+    assert all(float(row[-1]) < 1e-9 for row in rows)
