@@ -10,6 +10,7 @@ from multiprocessing.connection import Connection
 from typing import NamedTuple, Self
 
 import psutil
+from numba.core import event
 
 from benchmark_sparse_glm.suite import Solution, SuiteSolver
 
@@ -24,6 +25,25 @@ class Run(NamedTuple):
     peak_bytes: int = 0  # the process's peak so far, beyond what it held at its start
     capped: bool = False
     error: str = ""
+
+
+class _Compilation(event.Listener):
+    """Stops the clock and the cap while numba compiles something that the warm-up missed."""
+
+    seconds = 0.0
+    depth = 0
+
+    def on_start(self, _: event.Event) -> None:
+        if self.depth == 0:
+            self.left = signal.setitimer(signal.ITIMER_REAL, 0)[0]
+            self.start = time.perf_counter()
+        self.depth += 1
+
+    def on_end(self, _: event.Event) -> None:
+        self.depth -= 1
+        if self.depth == 0:
+            self.seconds += time.perf_counter() - self.start
+            signal.setitimer(signal.ITIMER_REAL, self.left)
 
 
 class Worker:
@@ -89,11 +109,13 @@ class Worker:
 
     def _measure(self, tol: float, cap: float, held: int) -> Run:
         self.solver.solution = Solution(None)  # free the last answer outside the timing
-        signal.setitimer(signal.ITIMER_REAL, cap)
-        start = time.perf_counter()
-        self.solver.run(tol)
-        elapsed = time.perf_counter() - start
-        signal.setitimer(signal.ITIMER_REAL, 0)
+        compilation = _Compilation()
+        with event.install_listener("numba:compiler_lock", compilation):
+            signal.setitimer(signal.ITIMER_REAL, cap)
+            start = time.perf_counter()
+            self.solver.run(tol)
+            elapsed = time.perf_counter() - start - compilation.seconds
+            signal.setitimer(signal.ITIMER_REAL, 0)
         unit = 1 if sys.platform == "darwin" else 1024
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit - held
         row = self.solver.problem.evaluate(**self.solver.get_result())

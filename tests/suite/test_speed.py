@@ -8,6 +8,7 @@ import time
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from numba.core.compiler_lock import global_compiler_lock
 
 from benchmark_sparse_glm.cli import main
 from benchmark_sparse_glm.errors import SuiteError
@@ -70,6 +71,9 @@ class Moody(SuiteSolver):
             raise MemoryError("too wide")
         if tol == 0.4:
             np.ones(10**7).sum()
+        if tol == 0.5:
+            with global_compiler_lock:  # as numba does while it compiles
+                time.sleep(1.2)
         return Solution(problem.zeros())
 
 
@@ -80,6 +84,7 @@ def test_a_worker_outlives_hangs_crashes_and_errors(pose):
         assert worker.run(0.1, cap=0.05).capped
         assert "status 3" in worker.run(0.2, cap=60).error
         assert worker.run(0.3, cap=60).error == "MemoryError: too wide"
+        assert not worker.run(0.5, cap=1).capped
         run = worker.run(0.4, cap=60)
     assert run.certificate == pytest.approx(0.81)
     assert 7e7 < run.peak_bytes < 1.6e8
