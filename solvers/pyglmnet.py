@@ -35,6 +35,7 @@ class Solver(SuiteSolver):
             "gaussian",
             alpha=l1 / (l1 + l2),
             reg_lambda=l1 + l2,
+            Tau=np.array(1.0),  # by default it squares a p x p identity at each step
             learning_rate=step,
             max_iter=n_iter,
             tol=0,

@@ -10,13 +10,15 @@ import pandas as pd
 from benchmark_sparse_glm.figures import meg, recovery
 from benchmark_sparse_glm.figures.paths import PAPER, TUNED
 from benchmark_sparse_glm.figures.speedups import Speedup, speedups
-from benchmark_sparse_glm.results import CASE, CERTIFICATE, CURVE, time_to_accuracy
+from benchmark_sparse_glm.results import CASE, CERTIFICATE, CURVE
+from benchmark_sparse_glm.suite.stopping import SMALLEST_TOL
 
 HOLDS, FAILS, UNTESTED = "holds", "does not hold", "not tested"
-ACCURACY = 1e-6
+ACCURACY = 1e-6  # the default of `time_to_accuracy`
 # Times read from curves are good to about a third, so smaller ratios count as ties.
 MARGIN = 1.5
 TWO_ORDERS = 100
+STAND_INS = {"blitz": "blitz-like", "lightning": "sdca"}  # used where the original did not run
 HUGE = ("kdda", "url")
 
 
@@ -79,12 +81,15 @@ def against(
     """Apply a rule to the speed-up over the fastest of those rivals that are in the table."""
 
     def judge(results: pd.DataFrame, solver: str) -> Finding:
-        present = [rival for rival in rivals if rival in set(results["solver_name"])]
+        ran = set(results["solver_name"])
+        present = [name if name in ran else STAND_INS.get(name, name) for name in rivals]
+        present = [name for name in present if name in ran]
         if not present:
             return Finding(UNTESTED, f"{', '.join(rivals)} did not run")
         verdict, text = rule(speedups(results, variant(solver), present), level)
-        absent = [rival for rival in rivals if rival not in present]
-        return Finding(verdict, text + (f"; without {', '.join(absent)}" if absent else ""))
+        if present != list(rivals):
+            text += f"; against {', '.join(present)} only"
+        return Finding(verdict, text)
 
     return judge
 
@@ -93,7 +98,7 @@ def huge_scale(results: pd.DataFrame, solver: str) -> Finding:
     huge = results[results["dataset_name"].isin(HUGE)]
     if huge.empty:
         return Finding(UNTESTED, "neither set was run")
-    return against(everywhere, MARGIN, "celer", "blitz", "blitz-like")(huge, solver)
+    return against(everywhere, MARGIN, "celer", "blitz")(huge, solver)
 
 
 def working_sets_help(results: pd.DataFrame, solver: str) -> Finding:
@@ -148,12 +153,15 @@ def sparser(results: pd.DataFrame, solver: str) -> Finding:
 
 
 def glmnet_falls_short(results: pd.DataFrame, _: str) -> Finding:
-    times = time_to_accuracy(results, ACCURACY)
-    best = times.loc[times["solver_name"] == "glmnet", "time"]
-    reached = int((best < math.inf).sum())
-    text = f"it reached a gap of 1e-6 in {reached} of {len(best)} cases"
-    # A miss may be the time limit's doing, so misses alone prove nothing.
-    return Finding(FAILS if reached and reached == len(best) else UNTESTED, text)
+    cases = results[results["solver_name"] == "glmnet"].groupby(CASE)
+    reached = cases[CERTIFICATE].min() <= ACCURACY
+    # A miss counts only if no tighter tolerance was left to try. Otherwise time ran out.
+    missed = ~reached & (cases["stop_val"].min() <= SMALLEST_TOL)
+    undecided = len(reached) - reached.sum() - missed.sum()
+    text = f"it reached a gap of 1e-6 in {reached.sum()} of {len(reached)} cases{_open(undecided)}"
+    return Finding(
+        HOLDS if missed.any() else UNTESTED if undecided or reached.empty else FAILS, text
+    )
 
 
 def support_recovered(table: pd.DataFrame, solver: str, exactly: bool) -> Finding:
@@ -203,7 +211,7 @@ CLAIMS = [
     Claim(
         "lasso",
         "On a par with celer and Blitz, or better",
-        against(everywhere, 1 / MARGIN, "celer", "blitz", "blitz-like"),
+        against(everywhere, 1 / MARGIN, "celer", "blitz"),
     ),
     Claim("lasso", "Faster than celer and Blitz on kdda and url", huge_scale),
     Claim(
@@ -217,7 +225,7 @@ CLAIMS = [
     Claim(
         "svm",
         "Faster than descent, LIBLINEAR, L-BFGS-B and lightning",
-        against(everywhere, MARGIN, "cd", "sklearn", "l-bfgs-b", "lightning", "sdca"),
+        against(everywhere, MARGIN, "cd", "sklearn", "l-bfgs-b", "lightning"),
     ),
     Claim("admm", "Faster than ADMM", against(everywhere, MARGIN, "admm")),
     Claim(

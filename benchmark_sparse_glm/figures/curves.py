@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from benchmark_sparse_glm import style
 from benchmark_sparse_glm.figures.labels import case_label, data_labels, solver_label
@@ -14,7 +14,8 @@ from benchmark_sparse_glm.suite.stopping import TARGET
 
 PANEL = (3.4, 2.5)  # inches; three of them span a page at a readable font size
 MIN_WIDTH = 8.0  # inches, for the legend
-LEGEND_COLUMNS = 4
+LEGEND_DENSITY = 11  # characters per inch of legend; a marker takes the room of six
+NARROW = 50  # a time axis that spans a smaller ratio may hold a single power of ten
 FLOOR = TARGET / 10  # curves end at TARGET, so how far one overshoots it means nothing
 
 
@@ -37,12 +38,19 @@ def draw_mcp(results: pd.DataFrame) -> Figure:
 
 
 def draw_svm(results: pd.DataFrame) -> Figure:
-    # Against a best value that is not the optimum, the leading curve would fall off a false cliff.
-    cases = results.groupby(CASE)
-    optimum = cases["objective_value"].transform("min")
-    optimum = optimum.where(cases[CERTIFICATE].transform("min") <= TARGET)
-    results = results.assign(excess=results["objective_value"] / optimum - 1)
-    return _grid(results, [Measure("excess", "Relative suboptimality"), GAP])
+    results = results.assign(excess=suboptimality(results))
+    return _grid(results, [Measure("excess", "Normalised suboptimality"), GAP])
+
+
+def suboptimality(results: pd.DataFrame) -> pd.Series:
+    """The SVM's value above the best dual bound of any solver, in the certificate's units.
+
+    Against the best value instead, the leading curve would fall off a false cliff.
+    """
+    cases = [results[key] for key in CASE]
+    at_zero = results["objective_value"].where(results["objective_support_size"] == 0)
+    value = results["objective_value"] / at_zero.groupby(cases).transform("max")
+    return value - (value - results[CERTIFICATE]).groupby(cases).transform("max")
 
 
 def draw_repetitions(results: pd.DataFrame) -> Figure:
@@ -60,7 +68,7 @@ def draw_repetitions(results: pd.DataFrame) -> Figure:
             axes.plot(run["time"], gaps, label=label, alpha=0.6, lw=1, markersize=3, **look)
         _dress(axes, f"{labels[data]}\n{case_label(case.iloc[0])}")
         axes.set(xlabel="Time (s)", ylabel=GAP.label)
-    return _with_legend(figure)
+    return _finish(figure)
 
 
 def _grid(results: pd.DataFrame, measures: list[Measure]) -> Figure:
@@ -76,14 +84,15 @@ def _grid(results: pd.DataFrame, measures: list[Measure]) -> Figure:
         line[0].set_ylabel(measure.label)
     for axes in grid[-1]:
         axes.set_xlabel("Time (s)")
-    return _with_legend(figure)
+    end = f"A curve ends at 1e-8, or after {results.attrs['timeout']:g} s over all its runs."
+    figure.supxlabel(f"Medians, with the range of the repetitions. {end}", fontsize="small")
+    return _finish(figure)
 
 
 def _draw_panel(axes: Axes, case: pd.DataFrame, measure: Measure, data: str) -> None:
     _dress(axes, f"{data}\n{case_label(case.iloc[0])}" if len(case) else data)
     if case[measure.column].isna().all():
-        reason = "no solver certified\nthe optimum" if len(case) else "no results"
-        axes.text(0.5, 0.5, reason, ha="center", va="center", transform=axes.transAxes)
+        axes.text(0.5, 0.5, "no results", ha="center", va="center", transform=axes.transAxes)
         return
     # Some solvers report the starting point, at a time so near 0 that it would stretch the axis.
     moved = case[case["stop_val"] > 0] if (case["stop_val"] > 0).any() else case
@@ -97,12 +106,19 @@ def _draw_panel(axes: Axes, case: pd.DataFrame, measure: Measure, data: str) -> 
 def _dress(axes: Axes, title: str) -> None:
     axes.set(xscale="log", yscale="log")
     axes.set_title("\n".join(map(style.plain, title.rsplit("\n", 1))), fontsize="medium")
+    axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.grid(color="0.9")
 
 
-def _with_legend(figure: Figure) -> Figure:
-    lines = {line.get_label(): line for axes in figure.axes for line in axes.get_lines()}
-    ncols = min(LEGEND_COLUMNS, len(lines)) or 1
+def _finish(figure: Figure) -> Figure:
+    for axes in figure.axes:
+        start, end = axes.get_xlim()
+        if end / start < NARROW:
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    lines = {str(line.get_label()): line for axes in figure.axes for line in axes.get_lines()}
+    ncols = max(
+        1, int(figure.get_figwidth() * LEGEND_DENSITY / (6 + max(map(len, lines), default=0)))
+    )
     figure.legend(lines.values(), lines, loc="outside upper center", ncols=ncols, frameon=False)
     return figure

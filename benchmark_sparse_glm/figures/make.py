@@ -5,6 +5,7 @@ from collections.abc import Callable
 import click
 import pandas as pd
 from matplotlib.figure import Figure
+from PIL import Image
 
 from benchmark_sparse_glm.data import libsvm
 from benchmark_sparse_glm.errors import SuiteError
@@ -19,7 +20,7 @@ from benchmark_sparse_glm.figures.experiments import (
 )
 from benchmark_sparse_glm.speed.output import write_text
 
-DPI = 110  # sharp on a page, at about 100 kB a figure; the PDF is for print
+DPI = 110  # sharp on a screen; the PDF is for print
 RUN: dict[str, Callable[[Options], None]] = {"recovery": recovery.run, "meg": meg.run}
 DRAW: dict[str, Callable[[pd.DataFrame], Figure]] = {
     "recovery": recovery.draw,
@@ -72,8 +73,11 @@ def make(names: list[str], options: Options, redraw: bool) -> None:
 
 def _draw(name: str, table: pd.DataFrame, options: Options) -> None:
     figure = DRAW.get(name, curves.draw_gaps)(table)
-    for suffix in ("png", "pdf"):
-        figure.savefig(options.out / f"{name}.{suffix}", dpi=DPI)
+    figure.savefig(options.out / f"{name}.pdf")
+    figure.savefig(png := options.out / f"{name}.png", dpi=DPI)
+    with Image.open(png) as image:  # a palette is enough for a plot, at a third of the size
+        reduced = image.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
+    reduced.save(png, optimize=True)
 
 
 def _stored(options: Options) -> dict[str, pd.DataFrame]:

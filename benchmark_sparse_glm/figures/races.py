@@ -57,7 +57,7 @@ def run(race: Race, options: Options) -> None:
 
 def _working_copy(options: Options) -> Path:
     """benchopt keeps its cache beside the plug-ins, and an installed package is no place for it."""
-    folder = options.out / "benchmark"
+    folder = options.out.absolute() / "benchmark"  # workers start in other folders
     if folder.exists() and any(folder.iterdir()) and not (folder / COPY_MARK).exists():
         raise SuiteError(f"{folder} is in the way; choose another --out")
     folder.mkdir(parents=True, exist_ok=True)

@@ -8,7 +8,7 @@ from benchmark_sparse_glm.figures.claims import CLAIMS, UNTESTED, Claim
 from benchmark_sparse_glm.figures.experiments import RACES, base_name
 from benchmark_sparse_glm.figures.labels import data_labels
 from benchmark_sparse_glm.figures.paths import PAPER, TUNED
-from benchmark_sparse_glm.results import CASE
+from benchmark_sparse_glm.results import CASE, CURVE
 from benchmark_sparse_glm.speed.output import grid
 
 INTRODUCTION = f"""# The paper's claims
@@ -60,5 +60,6 @@ def _describe(name: str, table: pd.DataFrame) -> list[str]:
     if name not in RACES:
         return [name, table.attrs["data"], "", "", remarks]
     data = "; ".join(data_labels(table).values())
-    repetitions = f"up to {table['idx_rep'].max() + 1}"
+    counts = table.groupby(CURVE)["idx_rep"].nunique()
+    repetitions = " to ".join(dict.fromkeys(map(str, (counts.min(), counts.max()))))
     return [name, data, f"{table.attrs['timeout']:g} s", repetitions, remarks]

@@ -5,6 +5,7 @@ import pytest
 
 from benchmark_sparse_glm.figures import claims
 from benchmark_sparse_glm.figures.claims import FAILS, HOLDS, UNTESTED, variant
+from benchmark_sparse_glm.figures.curves import suboptimality
 from benchmark_sparse_glm.figures.labels import data_labels
 from benchmark_sparse_glm.figures.paths import PAPER
 
@@ -20,6 +21,7 @@ def results(*cases, data="set", sizes=None):
             "objective_reg": 10.0**-rank,
             "solver_name": solver,
             "idx_rep": 0,
+            "stop_val": 1e-6,
             "time": abs(time),
             "objective_certificate": 1e-7 if time > 0 else 1e-3,
             "objective_support_size": (sizes or {}).get(solver, 0),
@@ -63,7 +65,12 @@ def test_two_orders_of_magnitude(ours, theirs, verdict, words):
 )
 def test_parity_is_with_the_fastest_rival(ours, celer, blitz, verdict):
     finding = judge("On a par", results({OURS: ours, "celer": celer, "blitz-like": blitz}))
-    assert finding.verdict == verdict and finding.measured.endswith("without blitz")
+    assert finding.verdict == verdict and finding.measured.endswith("celer, blitz-like only")
+
+
+def test_a_stand_in_gives_way_to_the_original():
+    table = results({OURS: 1, "celer": 2, "blitz": 2, "blitz-like": 0.1})
+    assert judge("On a par", table) == (HOLDS, "1 of 1 cases; worst 2× (set, λmax/10)")
 
 
 def test_the_tuned_solver_cannot_earn_the_verdict():
@@ -102,6 +109,7 @@ def test_only_critical_points_count_as_sparser(size, time, verdict):
 def test_glmnet():
     assert judge("glmnet", results({"glmnet": 1, OURS: -1})).verdict == FAILS
     assert judge("glmnet", results({"glmnet": 1}, {"glmnet": -1})).verdict == UNTESTED
+    assert judge("glmnet", results({"glmnet": -1}).assign(stop_val=1e-16)).verdict == HOLDS
 
 
 @pytest.mark.parametrize("times, verdict", [([1, 3, 2], HOLDS), ([1, 2, 3], FAILS)])
@@ -133,6 +141,12 @@ def test_hemispheres(convex, mcp, verdict):
     rows = [(PAPER, penalty, *sides) for penalty, path in paths.items() for sides in path]
     table = pd.DataFrame(rows, columns=["solver", "penalty", "left", "right"])
     assert judge("hemisphere", table).verdict == verdict
+
+
+def test_suboptimality_is_never_understated():
+    table = results({"start": 1, "a": 1, "b": 1}, sizes={"a": 3, "b": 3})
+    table["objective_value"], table["objective_certificate"] = [10, 4, 3], [1, 0.2, 0.25]
+    assert suboptimality(table).tolist() == pytest.approx([0.8, 0.2, 0.1])
 
 
 def test_two_files_of_one_name_stay_apart():
