@@ -5,12 +5,12 @@ import pytest
 def cases_file(tmp_path):
     """Write small Lasso cases, given as name=n_samples, and return the file's path."""
 
-    def write(**sizes):
-        data = '{{ name = "simulated", n_samples = {}, n_features = 8 }}'
+    def write(width=8, **sizes):
+        data = '{{ name = "simulated", n_samples = {}, n_features = {} }}'
         path = tmp_path / "cases.toml"
         path.write_text(
             "".join(
-                f'[{name}]\nproblem = "lasso"\nreg = 0.1\ndata = {data.format(size)}\n'
+                f'[{name}]\nproblem = "lasso"\nreg = 0.1\ndata = {data.format(size, width)}\n'
                 for name, size in sizes.items()
             )
         )

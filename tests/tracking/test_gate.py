@@ -17,7 +17,7 @@ from benchmark_sparse_glm.tracking.cases import read_cases
 @pytest.fixture
 def counts(tmp_path, cases_file):
     def run(*arguments, size=50):
-        options = [f"--baseline={tmp_path / 'baseline.json'}", "--cases", cases_file(a=size)]
+        options = [f"--baseline={tmp_path / 'baseline.json'}", "--cases", cases_file(500, a=size)]
         return CliRunner().invoke(main, ["counts", *options, *arguments], catch_exceptions=False)
 
     return run
