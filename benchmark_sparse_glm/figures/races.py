@@ -1,6 +1,8 @@
 """Runs the timed experiments through benchopt, whose cache lets an interrupted run resume."""
 
+import contextlib
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -94,12 +96,15 @@ def _measure(
                 raise click.Abort from None
             except click.BadParameter as error:
                 raise SuiteError(" ".join(error.message.split())) from None
-            except (ValueError, AssertionError) as error:  # a bad parameter or parallel config
+            except (ValueError, AssertionError, ImportError) as error:  # a parameter or a backend
                 raise SuiteError(f"benchopt refused the run: {error}") from error
             except RuntimeError as error:
                 if "Benchmark failed" not in str(error):  # its words for a run with no rows
                     raise
                 return None
+            finally:
+                if options.parallel_config:
+                    _close_dask_client()
             return read_results(file)
 
     first = call(race.problems, solvers, 1)
@@ -114,3 +119,10 @@ def _measure(
         if names and (more := call([problem], names, race.repetitions)) is not None:
             tables.append(more[more["idx_rep"] > 0])
     return pd.concat(tables, ignore_index=True)
+
+
+def _close_dask_client() -> None:
+    """benchopt opens a client per run and leaves it open, with any workers that it started."""
+    if distributed := sys.modules.get("distributed"):
+        with contextlib.suppress(ValueError):  # there is no client
+            distributed.Client.current().close()

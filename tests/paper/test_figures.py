@@ -146,6 +146,19 @@ def test_absent_solvers_are_named(copy, monkeypatch):
     assert "pip install pyglmnet" in page and "sdca was skipped or failed" in page
 
 
+def test_dask_clients_are_closed(copy):
+    distributed = pytest.importorskip("distributed")
+    config = {"backend": "dask", "n_jobs": 1, "dask_processes": False, "dask_threads_per_worker": 1}
+    config |= {"dask_protocol": "tcp://", "dask_host": "127.0.0.1"}
+    config |= {"dask_dashboard_address": "127.0.0.1:0"}
+    (copy / "cluster.yml").write_text(yaml.safe_dump(config))
+    shrink("admm", solver=["fista"])
+    result = figures("admm", "--parallel-config", "cluster.yml", *ONCE)
+    assert result.exit_code == 0 and "backend: dask" in result.output
+    with pytest.raises(ValueError, match="No clients"):
+        distributed.Client.current()
+
+
 def test_the_parallel_config_reaches_benchopt(copy):
     (copy / "cluster.yml").write_text("backend: unheard-of")
     shrink("admm")
