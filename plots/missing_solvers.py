@@ -14,4 +14,6 @@ class Plot(TablePlot):
 
     def table(self, results: pd.DataFrame) -> pd.DataFrame:
         catalogue = read_catalogue(get_running_benchmark())
-        return views.absences(views.checked(results), catalogue, views.left_out(results, catalogue))
+        gaps = views.absences(views.checked(results), catalogue)
+        others = [[name, "all", "all", "no row"] for name in views.left_out(results, catalogue)]
+        return pd.DataFrame([*gaps.to_numpy().tolist(), *others], columns=gaps.columns)

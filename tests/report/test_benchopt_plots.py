@@ -49,8 +49,8 @@ def test_both_reports_show_a_crash_and_a_stall(bench):
     assert stalled[0] == "fragile" and stalled[1].startswith("not reached")
     shares = {curve["label"]: curve["y"][-1] for curve in data("performance_profile", "lasso_1e-6")}
     assert shares == {"fragile": 0, "sklearn": 1}
-    gaps = [(row[0], row[2]) for row in data("missing_solvers") if row[0] != "glum"]
-    assert gaps == [("fragile", "lasso[reg=0.2]")]
+    gaps = [(row[0], row[2]) for row in data("missing_solvers")]
+    assert gaps == [("fragile", "lasso[reg=0.2]"), ("glum", "all")]
     assert all("scikit-learn" in row[1] for row in data("versions"))
 
     result = CliRunner().invoke(main, ["report", str(file), "--benchmark", str(bench)])
