@@ -31,6 +31,8 @@ def alpha_max(
     """Return the least alpha at which `solve` leaves every penalised coefficient at zero.
 
     The arguments are those of `solve`. The penalty gives the shape: its own alpha plays no part.
+    With a non-convex penalty and a datafit of unbounded curvature (Poisson, Gamma, Cox), this is
+    an upper bound: the solver may also stay at zero somewhat below it.
     """
     _check_has_alpha(penalty)
     with numerics():

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_softmax, softmax
+from scipy.special import softmax
 
 from ref_solver._typing import Floats
 from ref_solver.datafits.base import Datafit, x_log_x
@@ -31,7 +31,10 @@ class Multinomial(Datafit):
         return log_shares - log_shares.mean()
 
     def value(self, y: Floats, z: Floats) -> Floats:
-        return -log_softmax(z, axis=1)[np.arange(len(y)), y.astype(int)]
+        rows, top = np.arange(len(y)), z.max(axis=1)
+        odds = np.exp(z - top[:, None])
+        odds[rows, z.argmax(axis=1)] = 0  # left to log1p, which keeps a tiny loss accurate
+        return np.log1p(odds.sum(axis=1)) + (top - z[rows, y.astype(int)])
 
     def gradient(self, y: Floats, z: Floats) -> Floats:
         return softmax(z, axis=1) - _one_hot(y, z.shape[1])

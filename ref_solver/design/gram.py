@@ -4,11 +4,20 @@ import numpy as np
 
 from ref_solver._typing import Indices, Mask
 from ref_solver.design.matrix import Columns
-from ref_solver.design.products import count_products, mirror, submatrix, write_products
+from ref_solver.design.products import mirror, submatrix, write_products
 from ref_solver.design.storage import Gram
 
 # Features that left are kept, in case they return, until they lengthen each row by this factor.
 _SLACK = 1.3
+
+
+def find(wanted: Indices, among: Indices) -> tuple[Indices, Mask]:
+    """Return the position of each wanted feature, and whether it is there at all."""
+    if among.size == 0 or wanted.size == 0:
+        return np.zeros(wanted.size, dtype=np.int64), np.zeros(wanted.size, dtype=bool)
+    order = among.argsort()
+    where = order.take(among[order].searchsorted(wanted), mode="clip")
+    return where, among[where] == wanted
 
 
 class GramCache:
@@ -18,24 +27,17 @@ class GramCache:
         self.features: Indices = np.empty(0, dtype=np.int64)
         self.matrix = np.empty((0, 0))
 
-    def _locate(self, features: Indices) -> tuple[Indices, Mask]:
-        """Return the slot of each feature, and whether it has one."""
-        if self.features.size == 0:
-            return np.zeros(features.size, dtype=np.int64), np.zeros(features.size, dtype=bool)
-        order = self.features.argsort()
-        slots = order[
-            np.minimum(self.features.searchsorted(features, sorter=order), order.size - 1)
-        ]
-        return slots, self.features[slots] == features
-
-    def missing_products(self, columns: Columns, features: Indices) -> float:
-        """Estimate the multiply-adds that `cover` would do."""
-        known = self._locate(features)[1]
-        return count_products(columns.select(np.argsort(~known, kind="stable")), int(known.sum()))
+    def missing(self, columns: Columns, features: Indices) -> tuple[float, int]:
+        """Estimate the multiply-adds that `cover` would do, and count the features it would add."""
+        lengths, known = columns.lengths(), find(features, self.features)[1]
+        entries, covered = float(lengths.sum()), float(lengths @ known)
+        # Entries meet if they share a sample; take them as evenly spread.
+        products = (entries**2 - covered**2) / (2 * columns.n_samples)
+        return products, features.size - int(np.count_nonzero(known))
 
     def cover(self, columns: Columns, features: Indices) -> Gram:
         """Return the Gram storage of `columns`, which hold these features."""
-        slots, known = self._locate(features)
+        slots, known = find(features, self.features)
         if not known.all() or self.features.size > _SLACK * features.size:
             old, new = np.flatnonzero(known), np.flatnonzero(~known)
             old = old[slots[old].argsort()]

@@ -1,4 +1,4 @@
-"""Rows of the Gram matrix of a set of columns, and what they cost."""
+"""Rows of the Gram matrix of a set of columns."""
 
 import numpy as np
 
@@ -43,12 +43,6 @@ def write_products(columns: Columns, first: int, out: Floats) -> None:
     for part in parts[1:]:
         parts[0] += part
     out[first:k, :k] = parts[0]
-
-
-def count_products(columns: Columns, first: int) -> float:
-    """Estimate the multiply-adds of `write_products`."""
-    ends = np.r_[0, columns.lengths().cumsum()].astype(float)
-    return (ends[-1] ** 2 - ends[first] ** 2) / (2 * columns.n_samples)
 
 
 def _dense_lane(columns: Dense, first: int, lane: slice) -> Floats:

@@ -47,6 +47,10 @@ class Gram(NamedTuple):
 Storage = Dense | Sparse | Gram
 
 
+def _only_for(storage: type, implementation: Any) -> Callable[..., Any]:
+    return lambda columns, *args: implementation if columns.instance_class is storage else None
+
+
 def _by_storage(dense: Any, sparse: Any, gram: Any) -> Callable[..., Any]:
     """Make one compiled function out of an implementation for each storage."""
     table = {Dense: dense, Sparse: sparse, Gram: gram}
@@ -54,10 +58,11 @@ def _by_storage(dense: Any, sparse: Any, gram: Any) -> Callable[..., Any]:
     def operation(*args: Any) -> Any:  # what runs under NUMBA_DISABLE_JIT
         return table[type(args[0])](*args)
 
-    def choose(columns: Any, *args: Any) -> Any:
-        return table[columns.instance_class]
-
-    overload(operation, jit_options={"forceinline": True, **OPTIONS}, strict=False)(choose)
+    for storage, implementation in table.items():
+        # Given leave to reassociate, the compiler turns sparse loops into slower gathers.
+        options = {**OPTIONS, "fastmath": {"contract"}} if storage is Sparse else OPTIONS
+        register = overload(operation, jit_options={"forceinline": True, **options}, strict=False)
+        register(_only_for(storage, implementation))
     return operation
 
 
@@ -82,7 +87,6 @@ def _dense_dot(columns: Dense, j: int, vectors: Floats, task: int) -> float:
 
 
 def _sparse_dot(columns: Sparse, j: int, vectors: Floats, task: int) -> float:
-    # Unrolled by hand: the gathers that the compiler would emit lose on short columns.
     values, rows, t = columns.values, columns.rows, np.uint64(task)
     k, stop = span(columns, j)
     even = odd = 0.0

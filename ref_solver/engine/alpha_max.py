@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ref_solver._typing import Indices
-from ref_solver.engine.newton import WorkingSet
 from ref_solver.engine.outer import Solver
 from ref_solver.engine.problem import Point
-from ref_solver.engine.unpenalised import settle
+from ref_solver.engine.selection import Selection
 
 _PRECISION = 1e-13
 # No floating-point number is more doublings than this from 1.
@@ -21,7 +20,7 @@ def find_alpha_max(solver: Solver) -> float:
     The scores are the solver's own, so this holds for any penalty, and for the fixed-point
     score too. The solver's point is left as it was, and its penalty's alpha is not.
     """
-    problem, regulariser, newton = solver.problem, solver.regulariser, solver.newton
+    problem, regulariser, curvature = solver.problem, solver.regulariser, solver.newton.curvature
     shape = regulariser.penalty
 
     def adopt(alpha: float) -> None:
@@ -34,17 +33,16 @@ def find_alpha_max(solver: Solver) -> float:
     point = Point(
         np.zeros_like(solver.point.coef), np.zeros(problem.n_tasks), solver.certifier.null
     )
-    free = WorkingSet(problem, regulariser, regulariser.unpenalised)
-    if free.units.size:
-        settle(solver.free_newton, free, point, _PRECISION * solver.certifier.null_excess**0.5)
+    if regulariser.unpenalised.size:
+        solver.unpenalised.settle(point, solver.certifier, _PRECISION)
         pull = problem.pull(np.arange(problem.design.size), point.predictor)
     else:
         pull = solver.certifier.null_pull
 
     def scores(units: Indices, alpha: float) -> np.ndarray:
         adopt(alpha)
-        ws = WorkingSet(problem, regulariser, units)
-        return regulariser.per_unit(newton.scores(ws, point, pull[ws.features])[0])
+        ws = Selection(problem, regulariser, units)
+        return regulariser.per_unit(curvature.scores(ws, point, pull[ws.features])[0])
 
     units = np.flatnonzero(regulariser.unit_weights(np.arange(regulariser.n_units)))
     weights = regulariser.unit_weights(units)

@@ -2,13 +2,32 @@
 
 import numpy as np
 
-from ref_solver._jit import kernel
+from ref_solver._jit import kernel, routine
 from ref_solver._typing import Floats
 
 #: Steps between extrapolations: the paper's M.
 DEPTH = 5
 # The steps are often linearly dependent. This share of each diagonal entry is added to it.
 _RIDGE = 1e-12
+
+
+@routine
+def solve_small(system: Floats) -> None:
+    """Replace the last column of [M | b] by M^-1 b, for a positive semi-definite M.
+
+    A direction with no curvature left gets the value 0.
+    """
+    size = system.shape[0]
+    for a in range(size):
+        system[a, a] *= 1 + _RIDGE
+    for a in range(size):  # Gauss-Jordan; such a matrix needs no pivoting
+        inverse = 1 / system[a, a] if system[a, a] > 0 else 0.0
+        for c in range(a, size + 1):
+            system[a, c] *= inverse
+        for b in range(size):
+            factor = system[b, a] if b != a else 0.0
+            for c in range(a, size + 1):
+                system[b, c] -= factor * system[a, c]
 
 
 @kernel
@@ -27,16 +46,9 @@ def extrapolate(iterates: Floats, out: Floats) -> None:
                     iterates[b + 1, e] - iterates[b, e]
                 )
             system[a, b] = system[b, a] = total
-        system[a, a] *= 1 + _RIDGE
-    for a in range(depth):  # Gauss-Jordan; a positive definite matrix needs no pivoting
-        for b in range(depth):
-            if b != a:
-                factor = system[b, a] / system[a, a]
-                for c in range(a, depth + 1):
-                    system[b, c] -= factor * system[a, c]
+    solve_small(system)
     total = 0.0
     for a in range(depth):
-        system[a, depth] /= system[a, a]
         total += system[a, depth]
     # Offsets from the last iterate, so that an entry that never moved keeps its exact value.
     for e in range(out.size):

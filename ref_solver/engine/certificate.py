@@ -40,6 +40,11 @@ class Certifier:
     def largest_null_pull(self) -> float:
         return float(np.abs(self.null_pull).max())
 
+    def shortfall(self, certificate: float, tol: float) -> float:
+        """Return the factor by which the violation must fall for the certificate to reach tol."""
+        quadratic = self.kind == "gap" and self.regulariser.strongly_convex
+        return math.sqrt(tol / certificate) if quadratic else tol / certificate
+
     def certify(
         self, point: Point, terms: Terms, coef: Floats, pull: Floats, violation: float
     ) -> float:

@@ -14,12 +14,10 @@ from ref_solver.engine.terms import Terms, prox_block
 
 # A move within this fraction of a coefficient is rounding, not a violation.
 _ROUNDING = 1e-15
-#: The prox and the bookkeeping of one coordinate take as long as this many matrix entries.
-VISIT_COST = 20
 
 
 @routine
-def _sweep(
+def sweep(
     model: Model,
     terms: Terms,
     coef: Floats,
@@ -28,7 +26,7 @@ def _sweep(
     moved: Indices,
     point: Floats,
 ) -> tuple[float, int, int]:
-    """Update each term in `order` once, and list in `moved` those that changed.
+    """Update each term in `order` once. List in `moved` those that changed, then the others.
 
     Return the largest violation met, how many terms moved and the matrix entries touched.
     """
@@ -59,16 +57,9 @@ def _sweep(
             violation = max(violation, lipschitz * math.sqrt(squares))
             moved[n_moved] = b
             n_moved += 1
+        else:
+            moved[order.size - 1 - i + n_moved] = b
     return violation, n_moved, touched
-
-
-@routine
-def _shuffle(order: Indices, seed: Indices) -> None:
-    """Fisher-Yates, driven by Knuth's 64-bit linear congruential generator."""
-    for i in range(order.size - 1, 0, -1):
-        seed[0] = seed[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-        other = ((seed[0] >> np.uint64(32)) * np.uint64(i + 1)) >> np.uint64(32)
-        order[i], order[other] = order[other], order[i]
 
 
 @kernel
@@ -77,50 +68,30 @@ def descend(
     terms: Terms,
     coef: Floats,
     state: Floats,
-    order: Indices,
     tol: float,
-    budget: float,
+    prices: tuple[float, float, float],
     anderson: bool,
-    shrink: bool,
-    shuffle: int,
-    seed: Indices,
 ) -> tuple[float, int, int, int]:
-    """Sweep until a sweep of all terms meets no violation above `tol`, or `budget` is spent.
+    """Sweep in order until a sweep meets no violation above `tol`, or the budget is spent.
 
-    With `shrink`, each window of sweeps keeps to the terms that one whole sweep moved. With
-    `shuffle`, each window takes a new order. Return the violation, the sweeps done, the matrix
-    entries touched and the terms visited.
+    `prices` are the effort of a matrix entry, the effort of a visit to a term, and the budget.
+    Return the violation, the sweeps done, the matrix entries touched and the terms visited.
     """
-    iterates, candidate = np.empty((DEPTH + 1, coef.size)), np.empty(coef.size)
-    active, moved = np.empty(order.size, np.int64), np.empty(order.size, np.int64)
-    point = np.empty(coef.size)
-    sweeps = touched = visits = 0
+    order, moved = np.arange(terms.weights.size), np.empty(terms.weights.size, np.int64)
+    iterates, point = np.empty((DEPTH + 1, coef.size)), np.empty(coef.size)
+    per_entry, per_visit, budget = prices
+    sweeps = touched = 0
     while True:
-        window, violation = order, math.inf
-        if shuffle:
-            _shuffle(order, seed)
-        for k in range(-1 if shrink else 0, DEPTH):
-            if k == 0:
-                for e in range(coef.size):
-                    iterates[0, e] = coef[e]
-            if shuffle == 2 and k >= 0:
-                _shuffle(window, seed)
-            out = active if k < 0 else moved
-            worst, n_moved, entries = _sweep(model, terms, coef, state, window, out, point)
-            sweeps, touched, visits = sweeps + 1, touched + entries, visits + window.size
-            if window.size == order.size:
-                violation = worst
-            if violation <= tol:
-                return violation, sweeps, touched, visits
-            if worst <= tol:
-                break
-            if k < 0:
-                window = active[:n_moved]
+        for k in range(DEPTH + 1):
+            if k > 0:
+                violation, _, entries = sweep(model, terms, coef, state, order, moved, point)
+                sweeps, touched = sweeps + 1, touched + entries
+                if violation <= tol:
+                    return violation, sweeps, touched, sweeps * order.size
             for e in range(coef.size):
-                iterates[k + 1, e] = coef[e]
-        else:
-            if anderson and shuffle != 2:
-                extrapolate(iterates, candidate)
-                touched += try_point(model, terms, coef, state, candidate, shrink)[1]
-        if touched + VISIT_COST * visits >= budget:
-            return violation, sweeps, touched, visits
+                iterates[k, e] = coef[e]
+        if anderson:
+            extrapolate(iterates, point)
+            touched += try_point(model, terms, coef, state, point)[1]
+        if per_entry * touched + per_visit * sweeps * order.size >= budget:
+            return violation, sweeps, touched, sweeps * order.size

@@ -1,36 +1,47 @@
-"""The inner solver: coordinate descent, and the shortcuts that a cost model finds worthwhile."""
+"""The inner solver: coordinate descent, and the shortcuts that a cost model finds worthwhile.
+
+A shortcut is bought once the descent that it would replace, spent or foreseen, matches its price.
+"""
 
 import math
 
 import numpy as np
 
-from ref_solver import _tune as T
 from ref_solver._typing import Floats, Indices
 from ref_solver.design.gram import GramCache
 from ref_solver.design.matrix import Columns
-from ref_solver.engine.conjugate_gradient import refine_support
-from ref_solver.engine.descent import descend
+from ref_solver.engine import costs
+from ref_solver.engine.cholesky import Factor
 from ref_solver.engine.model import Model
 from ref_solver.engine.subproblem import Subproblem
 from ref_solver.engine.support_solve import solve_support
 from ref_solver.engine.terms import Terms
 from ref_solver.strategy import Strategy
 
-# Matrix entries between returns to Python, so that Ctrl-C is seen.
-_SLICE = 1e8
-_MAX_EPOCHS = 20_000
+# The paper's n_in. The outer loop rescores and carries on after this many sweeps.
+_MAX_SWEEPS = 5000
+# Even easy problems need about this many sweeps for each digit of accuracy.
+_SWEEPS_PER_DIGIT = 5.0
+# Beyond this many features, the Gram matrix and its factor would pass a gigabyte.
 _MAX_GRAM = 6000
+# The share of the effort on earlier working sets that is expected again on the next.
+_RECALL = 0.5
+_SOLVE_RENT = 1.0
 
 
 class InnerSolver:
+    """Keeps the Gram matrix and its factor from one working set to the next."""
+
     def __init__(self, strategy: Strategy) -> None:
         self.strategy = strategy
-        self.seed = np.zeros(1, dtype=np.uint64)
-        self.cache = GramCache()
-        self.credit = 0.0
+        self.seed = np.zeros(2, dtype=np.uint64)
+        self.recent = 0.0
+        self.forget_products()
 
     def forget_products(self) -> None:
-        self.cache, self.credit = GramCache(), 0.0
+        """Take note that the columns' weights have changed."""
+        self.cache, self.factor = GramCache(), Factor()
+        self.recent *= _RECALL
 
     def minimise(
         self,
@@ -40,77 +51,56 @@ class InnerSolver:
         columns: Columns,
         features: Indices,
         tol: float,
+        digits: float,
     ) -> None:
-        n_tasks = coef.size // columns.size
-        work, tuned = columns.work, self.strategy.tuned
-        sub = Subproblem(model, terms, coef, (n_tasks, columns.n_samples), work)
-        order = np.arange(terms.weights.size)
-        first_epoch = work.epochs
-        k = columns.size
-        price = math.inf
-        entries = int(columns.lengths().sum())
-        if tuned and T.gram and k <= _MAX_GRAM:
-            products = self.cache.missing_products(columns, features)
-            price = (
-                products * 3 + 8 * entries if columns.is_sparse else products / 6 + entries
-            ) + 4 * k * k
-        scalar = coef.size == k == terms.weights.size
-        in_gram = False
-        last_shortcut = 0.0
-        wait = 1.0
-        while work.epochs - first_epoch < _MAX_EPOCHS:
-            support = np.count_nonzero((coef != 0) & (coef < terms.g.upper))
-            chol = (
-                (support**3 / 30 + 6 * support**2 + 3e5) * T.chol_rent
-                if T.chol and scalar
-                else math.inf
-            )
-            if not in_gram:
-                due = (
-                    T.rent * (price + (0 if k * k < 3 * entries else chol))
-                    - self.credit
-                    - sub.spent
-                )
-                if due <= 0:
-                    sub.use_gram(self.cache.cover(columns, features))
-                    in_gram = True
-                    self.credit = max(self.credit + sub.spent - price * T.rent, 0)
-                    if k * k >= 3 * entries:
-                        last_shortcut = -chol
-            if in_gram:
-                due = last_shortcut + chol * wait - sub.spent
-                if due <= 0:
-                    ok = solve_support(sub)
-                    wait = 1.0 if ok else 2 * wait
-                    last_shortcut = sub.spent
-                    due = chol * wait
-                    if T.verbose > 1:
-                        print("      chol", support, ok, np.count_nonzero(coef))
-            use_cg = tuned and T.cg and not (in_gram and scalar and T.chol)
-            if use_cg and work.epochs - first_epoch >= T.cg_after:
-                e0 = work.epochs
-                ok = refine_support(sub, tol)
-                if T.verbose > 1:
-                    print("      cg", support, ok, work.epochs - e0, np.count_nonzero(coef))
-            violation, sweeps, touched, visits = descend(
-                sub.model,
-                terms,
-                coef,
-                sub.state,
-                order,
-                tol,
-                0.0 if use_cg else float(min(due, _SLICE)),
-                self.strategy.anderson,
-                tuned,
-                T.shuffle if tuned else 0,
-                self.seed,
-            )
-            if T.verbose > 1:
-                print("      cd", sweeps, f"{violation / tol:.3g}", in_gram, np.count_nonzero(coef))
-            work.epochs += sweeps
-            sub.count(touched, visits)
-            if violation <= tol:
+        """Update `coef` until no violation is above `tol`.
+
+        `digits` is how much accuracy is still to be gained on about these features.
+        """
+        sub = Subproblem(model, terms, coef, columns)
+        if not self.strategy.tuned or columns.size > _MAX_GRAM:
+            self._descend(sub, tol, math.inf)
+            return
+        entries, n_tasks = int(columns.lengths().sum()), len(sub.state)
+        sweep = costs.sweep_effort(columns, entries) * n_tasks
+        saving = 1 - n_tasks * columns.size**2 / (sweep + 1)  # of a sweep, with Gram storage
+        price = costs.gram_effort(columns, entries, *self.cache.missing(columns, features))
+        solvable = coef.size == columns.size == terms.weights.size
+        due = math.inf
+        if saving > 0:
+            due = price / saving - max(self.recent, _SWEEPS_PER_DIGIT * digits * sweep)
+        if solvable and due > 0:
+            due = min(due, price + self._solve_price(sub, features) - self.recent)
+        if due <= 0 or not self._descend(sub, tol, due):
+            sub.use_gram(self.cache.cover(columns, features))
+            if solvable:
+                self._descend_and_solve(sub, features, tol, sub.effort * (saving <= 0))
+            else:
+                self._descend(sub, tol, math.inf)
+        self.recent = _RECALL * self.recent + max(sub.effort, sub.sweeps * sweep)
+
+    def _descend(self, sub: Subproblem, tol: float, effort: float) -> bool:
+        """Spend about this much effort at most. Return whether there is no more to do."""
+        limit = sub.effort + effort
+        while sub.descend(tol, limit - sub.effort, self.strategy, self.seed) > tol:
+            if sub.sweeps >= _MAX_SWEEPS:
                 break
-        self.credit = (
-            self.credit + sub.spent if not in_gram else max(self.credit, price * T.rent * 2)
-        )
+            if sub.effort >= limit:
+                return False
+        return True
+
+    def _descend_and_solve(
+        self, sub: Subproblem, features: Indices, tol: float, paid: float
+    ) -> None:
+        """Let descent find the support, and solve on it. Wait longer after each failure."""
+        patience = 1.0
+        while True:
+            wait = patience * self._solve_price(sub, features) - paid
+            if wait > 0 and self._descend(sub, tol, wait):
+                return
+            patience = _SOLVE_RENT if solve_support(sub, self.factor, features) else 4 * patience
+            paid = 0.0
+
+    def _solve_price(self, sub: Subproblem, features: Indices) -> float:
+        support = features[(sub.coef != 0) & (sub.coef < sub.terms.g.upper)]
+        return self.factor.price(support if support.size else features) + costs.PYTHON_CALL

@@ -13,10 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ref_solver._jit import inline, kernel
+from ref_solver._jit import inline, kernel, routine
 from ref_solver._typing import Floats, Indices
 from ref_solver.design.storage import Storage, axpy, cost, dot, holds_products
-from ref_solver.engine.terms import Terms, penalty_change, project
+from ref_solver.engine.terms import Terms, term_change
+
+#: Along a null direction the computed curvature is rounding, and may be negative. Safeguards
+#: add this share of the diagonal, so that they do not leap along it.
+ROUNDING = 1e-13
 
 
 class Model(NamedTuple):
@@ -50,63 +54,76 @@ def push(model: Model, j: int, task: int, change: float, state: Floats) -> None:
 
 
 @kernel
-def responses(model: Model, entries: Indices, state: Floats, out: Floats) -> int:
-    """Write the response of each entry. Return the matrix entries touched."""
+def pulls(model: Model, entries: Indices, state: Floats, out: Floats) -> int:
+    """Write minus the quadratic's gradient at these entries. Return the matrix entries touched."""
     touched = 0
     for i in range(entries.size):
         j, task = locate(entries[i], state.shape[0])
-        out[i] = response(model, j, task, state)
+        out[i] = model.linear[entries[i]] + response(model, j, task, state)
         touched += cost(model.columns, j)[0]
     return touched
 
 
-@kernel
-def push_all(model: Model, entries: Indices, changes: Floats, state: Floats) -> int:
-    """Update `state` for a change in each entry. Return the matrix entries touched."""
+@routine
+def build_move(model: Model, change: Floats, move: Floats) -> int:
+    """Write the state that stands for `change`. Return the matrix entries touched."""
     touched = 0
-    for i in range(entries.size):
-        if changes[i] != 0:
-            j, task = locate(entries[i], state.shape[0])
-            push(model, j, task, changes[i], state)
+    for task in range(move.shape[0]):
+        for i in range(move.shape[1]):
+            move[task, i] = 0.0
+    for e in range(change.size):
+        if change[e] != 0:
+            j, task = locate(e, move.shape[0])
+            push(model, j, task, change[e], move)
             touched += cost(model.columns, j)[1]
     return touched
 
 
-@kernel
-def try_point(
-    model: Model, terms: Terms, coef: Floats, state: Floats, candidate: Floats, project_it: bool
-) -> tuple[float, int]:
-    """Move to `candidate` if that lowers the objective: the safeguard on every shortcut.
-
-    Return the decrease, 0 if there is none, and the matrix entries touched.
-    """
-    if project_it:
-        project(terms, coef, candidate)
-    n_tasks, last = state.shape[0], state.shape[1] - 1
-    rise = penalty_change(terms, coef, candidate)
-    if not np.isfinite(rise):
-        return 0.0, 0
-    entries, changes = np.empty(coef.size, np.int64), np.empty(coef.size)
-    for e in range(coef.size):
-        entries[e], changes[e] = e, candidate[e] - coef[e]
-        rise -= model.linear[e] * changes[e]
-    move = np.zeros((n_tasks, last + 1))
-    touched = push_all(model, entries, changes, move)
+@routine
+def quadratic_rise(model: Model, change: Floats, move: Floats, state: Floats) -> float:
+    """Return the rise in |A d|^2 / 2 when d grows by `change`, and its state by `move`."""
+    n_tasks, last, total = move.shape[0], move.shape[1] - 1, 0.0
     if holds_products(model.columns):
-        for e in range(coef.size):
+        for e in range(change.size):
             j, task = locate(e, n_tasks)
             midway = response(model, j, task, state) + response(model, j, task, move) / 2
-            rise -= changes[e] * midway
+            total -= change[e] * midway
     else:
         for task in range(n_tasks):
             for i in range(last):
-                rise += move[task, i] * (state[task, i] + move[task, i] / 2)
-            rise -= move[task, last] * (state[task, last] + move[task, last] / 2)
-    if not rise < 0:
-        return 0.0, touched
+                total += move[task, i] * (state[task, i] + move[task, i] / 2)
+            total -= move[task, last] * (state[task, last] + move[task, last] / 2)
+    return total
+
+
+@routine
+def add_state(target: Floats, factor: float, source: Floats) -> None:
+    """Add a multiple of one state to another."""
+    for task in range(target.shape[0]):
+        for i in range(target.shape[1]):
+            target[task, i] += factor * source[task, i]
+
+
+@kernel
+def try_point(
+    model: Model, terms: Terms, coef: Floats, state: Floats, candidate: Floats
+) -> tuple[bool, int]:
+    """Move to `candidate` if that lowers the objective: the safeguard on every shortcut.
+
+    Return whether it did, and the matrix entries touched.
+    """
+    rise, change, move = 0.0, np.empty(coef.size), np.empty(state.shape)
+    for b in range(terms.weights.size):
+        rise += term_change(terms, b, coef, candidate)
+        for e in range(terms.bounds[b], terms.bounds[b + 1]):
+            change[e] = candidate[e] - coef[e]
+            rise += change[e] * (ROUNDING * model.lipschitz[b] * change[e] - model.linear[e])
+    if not np.isfinite(rise):
+        return False, 0
+    touched = build_move(model, change, move)
+    if not rise + quadratic_rise(model, change, move, state) < 0:
+        return False, touched
     for e in range(coef.size):
         coef[e] = candidate[e]
-    for task in range(n_tasks):
-        for i in range(last + 1):
-            state[task, i] += move[task, i]
-    return -rise, touched
+    add_state(state, 1.0, move)
+    return True, touched

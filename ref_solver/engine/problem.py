@@ -69,6 +69,12 @@ class Problem:
             self._measured[new] = True
         return self._moments[0].take(features), self._moments[1].take(features)
 
+    @cached_property
+    def least_square(self) -> float:
+        """The least centred squared norm among the columns that are not zero."""
+        squares = self.moments(np.arange(self.design.size))[0]
+        return float(squares.min(where=self.design.norms > 0, initial=math.inf))
+
     def pull(self, features: Indices, predictor: "Predictor") -> Floats:
         """Return minus the gradient for these features, shape (n_features, n_tasks)."""
         pull = self.design.correlate_some(features, predictor.residual)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ref_solver._typing import Floats, Indices
-from ref_solver.engine.scalar import compile_penalty
+from ref_solver.engine.scalar import Scalar, compile_penalty
 from ref_solver.engine.terms import Terms
 from ref_solver.penalties import Groups, Penalty, Rows
 from ref_solver.penalties.blocks import Lifted
@@ -73,6 +73,17 @@ class Regulariser:
             self._weights = np.zeros(self.n_units)
         if self._weights is not None:
             self.unpenalised = np.flatnonzero(self._weights == 0)
+
+    @property
+    def alpha_sets_threshold(self) -> bool:
+        """Whether the penalty has an alpha, and a threshold of at most that, as L1 and MCP do."""
+        alpha = getattr(self.penalty, "alpha", 0)
+        return 0 < self.threshold < math.inf and alpha > 0 and self.threshold <= alpha
+
+    def stronger(self, factor: float) -> Scalar:
+        """Return the scalar penalty with alpha multiplied by `factor`."""
+        alpha = self.penalty.alpha * factor  # type: ignore[attr-defined]
+        return compile_penalty(replace(self.penalty, alpha=alpha))  # type: ignore[call-arg]
 
     def unit_weights(self, units: Indices) -> Floats:
         """Return the factor on each unit's penalty."""

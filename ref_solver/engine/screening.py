@@ -18,10 +18,9 @@ _UNWEIGHTED = np.empty(0)
 class Screen:
     """A bound on each feature's pull, carried from pass to pass and along a path."""
 
-    def __init__(self, design: Design, nonzero: Indices) -> None:
+    def __init__(self, design: Design) -> None:
         self.design = design
         self.bounds = np.full(design.size, np.inf)
-        self.bounds[nonzero] = _ALWAYS
         self.residual: Floats | None = None
         self._found = np.empty(design.size, dtype=np.int64)
 
@@ -41,9 +40,18 @@ class Screen:
         )
         return self._found[:count].copy()
 
-    def record(self, features: Indices, pull: Floats, coef: Floats) -> None:
-        """Take note of the pulls just computed."""
-        _record(self.bounds, features, pull, coef)
+    def record(
+        self,
+        features: Indices,
+        pull: Floats,
+        coef: Floats,
+        threshold: float,
+        weights: Floats | None,
+    ) -> tuple[Indices, Floats]:
+        """Take note of the pulls just computed. Return the features still suspect, and theirs."""
+        factors = _UNWEIGHTED if weights is None else weights
+        count = _record(self.bounds, features, pull, coef, float(threshold), factors)
+        return features[:count], pull[:count]
 
     def release(self, features: Indices) -> None:
         """Take note that these features may have moved."""
@@ -66,15 +74,23 @@ def _advance(
         limit = threshold * weights[j] if weights.size else threshold
         found[count] = j
         count += np.uint64((bound >= limit) | (bounds[j] < 0))
-        bounds[j] = bound
+        bounds[j] = _ALWAYS if bounds[j] < 0 else bound
     return int(count)
 
 
 @kernel
-def _record(bounds: Floats, features: Indices, pull: Floats, coef: Floats) -> None:
+def _record(
+    bounds: Floats, features: Indices, pull: Floats, coef: Floats, threshold: float, weights: Floats
+) -> int:
+    count = 0
     for i in range(features.size):
-        squares, away = 0.0, False
+        j, squares, away = features[i], 0.0, False
         for task in range(pull.shape[1]):
             squares += pull[i, task] ** 2
-            away |= coef[i, task] != 0
-        bounds[features[i]] = _ALWAYS if away else np.sqrt(squares)
+            pull[count, task] = pull[i, task]
+            if bounds[j] < 0:
+                away |= coef[j, task] != 0
+        bounds[j] = _ALWAYS if away else np.sqrt(squares)
+        features[count] = j
+        count += away | (bounds[j] >= (threshold * weights[j] if weights.size else threshold))
+    return count

@@ -54,41 +54,47 @@ def prox_block(g: Scalar, point: Floats, size: int, step: float) -> None:
 @kernel
 def penalty_value(terms: Terms, coef: Floats) -> float:
     """Return the penalty."""
-    total = 0.0
+    total, at_zero = 0.0, value(terms.g, 0.0)
     for b in range(terms.weights.size):
         x = magnitude(coef, terms.bounds[b], terms.bounds[b + 1])
-        total += terms.weights[b] * value(terms.g, x)
-    return total
-
-
-@kernel
-def penalty_change(terms: Terms, old: Floats, new: Floats) -> float:
-    """Return penalty(new) - penalty(old), accurate even where it is tiny."""
-    total = 0.0
-    for b in range(terms.weights.size):
-        start, stop = terms.bounds[b], terms.bounds[b + 1]
-        before, after = magnitude(old, start, stop), magnitude(new, start, stop)
-        change = after - before
-        if stop - start > 1 and before > 0:
-            change = 0.0
-            for e in range(start, stop):
-                change += (new[e] - old[e]) * (new[e] + old[e])
-            change /= before + after
-        if abs(change) > _SMALL_CHANGE * abs(before):
-            total += terms.weights[b] * (value(terms.g, after) - value(terms.g, before))
-        elif change != 0:
-            side = math.copysign(1.0, change)
-            middle = (before + after) / 2
-            total += change * slope(
-                terms.g, middle, side if middle == before else -side, terms.weights[b]
-            )
+        total += terms.weights[b] * (value(terms.g, x) if x != 0 else at_zero)
     return total
 
 
 @inline
-def _subdifferential(g: Scalar, x: float, weight: float) -> tuple[float, float]:
-    left = slope(g, x, -1.0, weight) if x > g.lower else -math.inf
-    right = slope(g, x, 1.0, weight) if x < g.upper else math.inf
+def term_change(terms: Terms, b: int, old: Floats, new: Floats) -> float:
+    """Return the change in one term, accurate even where it is tiny."""
+    g, start, stop, weight = terms.g, terms.bounds[b], terms.bounds[b + 1], terms.weights[b]
+    before, after = magnitude(old, start, stop), magnitude(new, start, stop)
+    change = after - before
+    if stop - start > 1 and before > 0:
+        change = 0.0
+        for e in range(start, stop):
+            change += (new[e] - old[e]) * (new[e] + old[e])
+        change /= before + after
+    if change == 0:
+        return 0.0
+    if not abs(change) <= _SMALL_CHANGE * abs(before):
+        return weight * (value(g, after) - value(g, before))
+    middle = (before + after) / 2
+    return change * slope(
+        g, middle, math.copysign(1.0, change if middle == before else -change), weight
+    )
+
+
+@kernel
+def penalty_change(terms: Terms, old: Floats, new: Floats) -> float:
+    """Return penalty(new) - penalty(old)."""
+    total = 0.0
+    for b in range(terms.weights.size):
+        total += term_change(terms, b, old, new)
+    return total
+
+
+@inline
+def _subdifferential(g: Scalar, x: float) -> tuple[float, float]:
+    left = slope(g, x, -1.0, 1.0) if x > g.lower else -math.inf
+    right = slope(g, x, 1.0, 1.0) if x < g.upper else math.inf
     return left, right
 
 
@@ -133,11 +139,19 @@ def score_terms(
     """
     g, count = terms.g, terms.weights.size
     scores, support = np.empty(count), np.empty(count, np.bool_)
+    at_zero = _subdifferential(g, 0.0)
     for b in range(count):
         start, stop, weight = terms.bounds[b], terms.bounds[b + 1], terms.weights[b]
         x = magnitude(coef, start, stop)
         if stop - start == 1:
-            left, right = _subdifferential(g, x, weight)
+            if weight > 0:
+                left, right = _subdifferential(g, x) if x != 0 else at_zero
+                left, right = weight * left, weight * right
+            else:
+                left, right = (
+                    (0.0 if x > g.lower else -math.inf),
+                    (0.0 if x < g.upper else math.inf),
+                )
             scores[b], support[b] = max(left - pull[start], pull[start] - right), left == right
         else:
             scores[b] = _block_distance(g, weight, coef, pull, start, stop, x)
@@ -175,48 +189,35 @@ def penalty_gap(terms: Terms, coef: Floats, pull: Floats) -> tuple[float, float]
     return scale, gap
 
 
+@inline
+def has_kink(g: Scalar) -> bool:
+    """Return whether the penalty has a corner at 0."""
+    return slope(g, 0.0, -1.0, 1.0) != slope(g, 0.0, 1.0, 1.0)
+
+
+@inline
+def derivatives(g: Scalar, x: float, weight: float) -> tuple[float, float]:
+    """Return the first and second derivatives of weight * g, taken on the side towards 0."""
+    outward = math.copysign(1.0, x)
+    first, near = slope(g, x, -outward, weight), clip(g, x * (1 - _BEND_STEP))
+    return first, (first - slope(g, near, outward, weight)) / (x - near) if near != x else 0.0
+
+
 @kernel
-def smooth_face(terms: Terms, coef: Floats) -> tuple[Indices, Floats, Floats, Mask]:
-    """Return the entries along which the penalty is smooth, and describe it there.
+def smooth_face(terms: Terms, coef: Floats) -> tuple[Indices, Floats]:
+    """Return the scalar terms that sit at no corner and no bound, and describe them.
 
-    The other outputs are its gradient, a diagonal bound on its Hessian that is exact for
-    scalar terms, and whether it has a kink where the entry is 0.
+    The four rows of the description are the penalty's slope, its second derivative, and the
+    bounds between which it has no corner.
     """
-    g = terms.g
-    entries, kinks = np.empty(coef.size, np.int64), np.empty(coef.size, np.bool_)
-    slopes, bends = np.empty(coef.size), np.empty(coef.size)
-    kinked, count = slope(g, 0.0, -1.0, 1.0) != slope(g, 0.0, 1.0, 1.0), 0
-    for b in range(terms.weights.size):
-        start, stop, weight = terms.bounds[b], terms.bounds[b + 1], terms.weights[b]
-        x = magnitude(coef, start, stop)
-        left, right = slope(g, x, -1.0, weight), slope(g, x, 1.0, weight)
-        if left != right:
-            continue
-        if x == 0:
-            bend = 0.0
-        elif stop - start > 1:
-            bend = right / x
-        else:
-            near = clip(g, x * (1 - _BEND_STEP))
-            bend = (right - slope(g, near, math.copysign(1.0, x), weight)) / (x - near)
-        for e in range(start, stop):
-            if g.lower < coef[e] < g.upper:
-                entries[count], bends[count] = e, bend
-                slopes[count] = right if stop - start == 1 else bend * coef[e]
-                kinks[count] = kinked and weight > 0 and stop - start == 1
-                count += 1
-    return entries[:count], slopes[:count], bends[:count], kinks[:count]
-
-
-@routine
-def project(terms: Terms, old: Floats, new: Floats) -> None:
-    """Bring `new` within the bounds, and stop at 0 each term that would cross a kink there."""
-    g = terms.g
-    kinked = slope(g, 0.0, -1.0, 1.0) != slope(g, 0.0, 1.0, 1.0)
-    for b in range(terms.weights.size):
-        inner = 0.0
-        for e in range(terms.bounds[b], terms.bounds[b + 1]):
-            inner += old[e] * new[e]
-        crossed = kinked and terms.weights[b] > 0 and inner <= 0
-        for e in range(terms.bounds[b], terms.bounds[b + 1]):
-            new[e] = clip(g, 0.0 if crossed else new[e])
+    g, kinked, count = terms.g, has_kink(terms.g), 0
+    entries, face = np.empty(coef.size, np.int64), np.empty((4, coef.size))
+    for e in range(coef.size):
+        x, corner = coef[e], kinked and terms.weights[e] > 0
+        if g.lower < x < g.upper and not (corner and x == 0):
+            entries[count] = e
+            face[0, count], face[1, count] = derivatives(g, x, terms.weights[e])
+            face[2, count] = max(g.lower, 0.0) if corner and x > 0 else g.lower
+            face[3, count] = min(g.upper, 0.0) if corner and x < 0 else g.upper
+            count += 1
+    return entries[:count], face[:, :count]
