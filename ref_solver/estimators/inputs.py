@@ -15,6 +15,8 @@ from ref_solver._validation import as_floats, check_finite, check_number, weight
 def as_matrix(X: Any, estimator: Any) -> Any:
     """Return X as a numeric array or sparse matrix, without reading or copying one that is."""
     _refuse_masked("X", X)
+    if hasattr(X, "sparse") and hasattr(X, "columns") and any(t.fill_value != 0 for t in X.dtypes):
+        X = X.sparse.to_dense()  # a sparse frame whose absent entries are not zeros
     return check_array(
         X, accept_sparse=True, ensure_all_finite=False, estimator=estimator, input_name="X"
     )

@@ -14,7 +14,7 @@ from ref_solver.datafits import Quadratic, SVMDual
 from ref_solver.estimators.base import LinearModel
 from ref_solver.estimators.folds import score_fold, shortfalls
 from ref_solver.estimators.inputs import checked_matrix
-from ref_solver.estimators.task import Task, warn_unconverged
+from ref_solver.estimators.task import Task, mute_solver, warn_unconverged
 
 _N_ALPHAS, _EPS = 100, 1e-3  # as in `path` and in scikit-learn
 
@@ -51,8 +51,8 @@ class PathSearch(LinearModel):
         `groups` goes to the splitter. The other arguments are those of `Lasso.fit`.
         """
         # Slow to import, and only cross-validation needs them.
+        from joblib import Parallel, delayed
         from sklearn.metrics import get_scorer
-        from sklearn.utils.parallel import Parallel, delayed
 
         if self.rule not in ("best", "1se"):
             raise ValueError(f"rule must be 'best' or '1se', got {self.rule!r}.")
@@ -66,6 +66,7 @@ class PathSearch(LinearModel):
         tasks = [replace(task, penalty=penalty) for penalty in self._candidates()]
         grids = np.array([self._grid(each) for each in tasks])
         splits = self._splits(task, groups)
+        mute_solver()  # before any threads start, so that none of them has to
         folds = Parallel(n_jobs=self.n_jobs)(
             delayed(score_fold)(each, grid, train, test, scorer)
             for each, grid in zip(tasks, grids, strict=True)

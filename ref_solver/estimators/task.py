@@ -1,5 +1,6 @@
 """What an estimator asks of the solver, with the answers in scikit-learn's layout."""
 
+import re
 import warnings
 from dataclasses import dataclass, replace
 from typing import Any
@@ -66,7 +67,7 @@ class Task:
         starts: Any = [None] * len(problems)
         if start is not None:
             starts = start if len(start) == len(problems) else [start.T]
-        _mute_solver()
+        mute_solver()
         fits = [
             solve(**problem, coef_init=init, tol=self.tol, max_iter=self.max_iter)
             for problem, init in zip(problems, starts, strict=True)
@@ -77,7 +78,7 @@ class Task:
 
     def path(self, alphas: Floats) -> list[Fitted]:
         """Fit for each alpha."""
-        _mute_solver()
+        mute_solver()
         paths = [
             path(**problem, alphas=alphas, tol=self.tol, max_iter=self.max_iter)
             for problem in self._problems()
@@ -111,12 +112,15 @@ class Task:
         return Fitted(coef, intercept, *state)
 
 
-def _mute_solver() -> None:
+def mute_solver() -> None:
     """Ignore the solver's warning where it points at this module: the estimator issues its own.
 
     The filter stays, since `catch_warnings` is not safe when folds run on threads.
     """
-    warnings.filterwarnings("ignore", category=result.ConvergenceWarning, module=__name__ + "$")
+    category, module = result.ConvergenceWarning, __name__ + "$"
+    first = next((entry for entry in warnings.filters if issubclass(category, entry[2])), None)
+    if first != ("ignore", None, category, re.compile(module), 0):
+        warnings.filterwarnings("ignore", category=category, module=module)
 
 
 def warn_unconverged(subject: str, n_iter: int, certificate: float, task: Task) -> None:

@@ -1,0 +1,122 @@
+"""Plots of a regularisation path and of a cross-validation curve."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ref_solver._typing import Floats
+from ref_solver._validation import check_count
+from ref_solver.result import PathResult
+
+__all__ = ["plot_cv", "plot_path"]
+
+_LONGEST_LABEL = 40  # characters; a longer name would squeeze the plot
+
+
+def plot_path(
+    result: PathResult,
+    *,
+    feature_names: Sequence[Any] | None = None,
+    n_labels: int = 8,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw each coefficient against alpha. With several outputs, draw each feature's norm.
+
+    Parameters
+    ----------
+    result : what `ref_solver.path` returned.
+    feature_names : one name per feature, for the legend.
+    n_labels : how many features get a colour and a name: those whose coefficients are largest on
+        average. The rest are grey.
+    ax : where to draw. By default, a new figure.
+    """
+    if not isinstance(result, PathResult):
+        raise ValueError(f"plot_path needs the result of path(), got {type(result).__name__}.")
+    check_count("n_labels", n_labels)
+    order = np.argsort(result.alphas)
+    alphas, coefs = result.alphas[order], result.coefs[order]
+    several = coefs.ndim == 3
+    coefs = np.linalg.norm(coefs, axis=2) if several else coefs
+    names = None if feature_names is None else list(feature_names)
+    if names is not None and len(names) != coefs.shape[1]:
+        raise ValueError(f"feature_names has {len(names)} names for {coefs.shape[1]} features.")
+    sizes = np.abs(coefs).mean(axis=0)
+    ranked = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    ax = _alpha_axes(ax, alphas)
+    marker = "o" if alphas.size == 1 else ""
+    ax.axhline(0, color="0.3", linewidth=0.6)
+    if ranked.size > n_labels:  # as one broken line, since there may be many thousands
+        rest = np.vstack([coefs[:, ranked[n_labels:]], np.full(ranked.size - n_labels, np.nan)])
+        x = np.tile(np.r_[alphas, np.nan], rest.shape[1])
+        ax.plot(x, rest.T.ravel(), color="0.75", linewidth=0.7, marker=marker)
+    lines = [ax.plot(alphas, coefs[:, j], marker=marker)[0] for j in ranked[:n_labels]]
+    labels = [f"feature {j}" if names is None else str(names[j]) for j in ranked[:n_labels]]
+    if not result.converged.all():
+        missed = result.alphas[~result.converged]
+        lines += ax.plot(missed, np.zeros(missed.size), "kx")
+        labels.append("not converged")
+    ax.set_ylabel("norm of the feature's coefficients" if several else "coefficient")
+    if lines:
+        _legend(ax, lines, labels)
+    return ax
+
+
+def plot_cv(estimator: Any, *, ax: Axes | None = None) -> Axes:
+    """Draw a fitted CV estimator's mean score, with one standard error, and its `alpha_`.
+
+    There is one curve for each `l1_ratio`. `ax` is where to draw; by default, a new figure.
+    """
+    if not hasattr(estimator, "cv_scores_"):
+        raise ValueError(f"plot_cv needs a fitted estimator such as LassoCV, got {estimator!r}.")
+    grids = np.atleast_2d(estimator.alphas_)
+    scores = estimator.cv_scores_.reshape(*grids.shape, -1)
+    n_folds, scoring = scores.shape[2], estimator.scoring
+    if scoring is None:
+        scores = -scores
+        name = "mean squared error" if hasattr(estimator, "mse_path_") else "deviance"
+    else:
+        name = scoring if isinstance(scoring, str) else getattr(scoring, "__name__", "score")
+    ax = _alpha_axes(ax, grids)
+    labels = [f"mean of {n_folds} folds ± standard error" if n_folds > 1 else "one fold"]
+    if len(grids) > 1:
+        labels = [f"l1_ratio = {ratio:g}" for ratio in estimator.l1_ratio]
+    lines = []
+    for alphas, folds in zip(grids, scores, strict=True):
+        folds = np.where(np.isfinite(folds), folds, np.nan)
+        mean = folds.mean(axis=1)
+        lines += ax.plot(alphas, mean, marker=".", markersize=3)
+        if n_folds > 1:
+            error = folds.std(axis=1, ddof=1) / np.sqrt(n_folds)
+            colour = lines[-1].get_color()
+            ax.fill_between(alphas, mean - error, mean + error, color=colour, alpha=0.15, lw=0)
+    lines.append(ax.axvline(estimator.alpha_, color="black", linestyle="--", linewidth=1))
+    chosen = f" at l1_ratio = {estimator.l1_ratio_:g}" if len(grids) > 1 else ""
+    labels.append(f"chosen: {estimator.alpha_:.3g}{chosen}")
+    ax.set_ylabel(f"held-out {name}", parse_math=False)
+    _legend(ax, lines, labels)
+    return ax
+
+
+def _alpha_axes(ax: Axes | None, alphas: Floats) -> Axes:
+    """Return axes with alpha in log scale, made linear near zero if zero is on the grid."""
+    if ax is None:
+        from matplotlib import pyplot  # only here, so that callers with their own axes need no GUI
+
+        ax = pyplot.subplots(figsize=(7, 4.2), layout="constrained")[1]
+    if alphas.all():
+        ax.set_xscale("log")
+    elif alphas.any():
+        ax.set_xscale("symlog", linthresh=alphas[alphas > 0].min())
+    ax.set_xlabel("alpha")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _legend(ax: Axes, lines: list[Any], labels: list[str]) -> None:
+    """Add a legend whose labels are plain text, even with dollar signs or a leading underscore."""
+    legend = ax.legend(lines, ["x"] * len(lines), fontsize="small", framealpha=0.85)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        short = label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 1] + "…"
+        text.set(text=short, parse_math=False)
