@@ -111,7 +111,7 @@ def labels(
     source: Source, cells: pa.Array, as_numbers: Callable[[pa.Array], np.ndarray] = numbers
 ) -> np.ndarray:
     """Numbers if the cells hold any; else two class names, coded -1 and +1 alphabetically."""
-    names = pc.utf8_lower(cells)
+    names = pc.utf8_lower(pc.utf8_normalize(cells, "NFKD"))  # an accent has two spellings
     if _any(pc.match_substring_regex(cells, rf"^[-+{MINUS_SIGN}]?[.,]?\d[-+\d.,eE]*$")):
         return as_numbers(cells)
     missing = pc.is_in(names, pa.array(MISSING, names.type))

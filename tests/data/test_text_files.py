@@ -86,6 +86,7 @@ def test_compressed(write, text, module):
         (HEADLESS, {"target": 0}),
         (relabel(CSV, "0", "1"), {}),
         (relabel(CSV, "N", "Y"), {}),
+        (relabel(CSV, "autre", "été").replace("é", "e\u0301", 1), {}),
         (relabel(HEADLESS, "N", "Y"), {"target": 0}),
         (CSV.replace("a,b,c", "0,1,2"), {}),
         (relabel(CSV, "No", "yes"), {}),
