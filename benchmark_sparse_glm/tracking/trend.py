@@ -48,8 +48,9 @@ def plot(records: Sequence[dict[str, Any]], path: Path) -> None:
             label = None if k else "new machine or versions"
             axes.axvline(position, color=style.GREY, linestyle=":", label=label)
         axes.set(title=f"{title}, relative to the first run (lower is better)", yscale="log")
-        low, high = axes.get_ylim()
-        axes.set_ylim(min(low, 0.78), max(high, 1.28))  # so that noise does not fill the panel
+        # Never narrower than 25% either way, so that noise does not fill the panel.
+        low, high = min(axes.dataLim.y0, 0.8), max(axes.dataLim.y1, 1.25)
+        axes.set_ylim(low / 1.03, high * 1.03)
         fine = (1, 1.1, 1.25, 1.5, 2, 3, 5, 6.5, 8, 9)
         axes.yaxis.set_major_locator(LogLocator(subs=fine if high / low < 10 else (1, 2, 5)))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda tick, _: f"{tick:g}×"))
