@@ -209,7 +209,7 @@ def check_datafit(datafit: Datafit, y: ArrayLike) -> None:
 def _check_derivatives(loss: Loss, z: Floats, direction: Floats, exact: bool) -> None:
     """Compare derivatives along a direction. Unless `exact`, the curvature is only a bound."""
     datafit, ends = loss.datafit, (z - _STEP * direction, z + _STEP * direction)
-    slopes = [np.vdot(loss.gradient(end), direction) for end in ends]
+    slopes = [float(np.vdot(loss.gradient(end), direction)) for end in ends]
     secant = (loss.value(ends[1]) - loss.value(ends[0])) / (2 * _STEP)
     margin = _SLACK * abs(secant) + _ROUNDING * (1 + abs(loss.value(z))) / _STEP
     breach = f"the gradient gives a slope of {slopes[0]:g}, but value changes at {secant:g}"

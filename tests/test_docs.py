@@ -1,7 +1,8 @@
 """Run the Python blocks of the README and the docs, and the scripts in examples/.
 
 A page's blocks run in order, in one namespace and an empty folder. A block that cannot run has
-the line `<!-- not run: REASON -->` directly above its fence, and is only compiled.
+the line `<!-- not run: REASON -->` directly above its fence, and is only compiled. So is a
+block that lists a file, whose first line is a comment with that file's path.
 """
 
 import re
@@ -31,7 +32,9 @@ def blocks(page):
     assert len(found) == len(re.findall(r"^ *```py", text, re.MULTILINE)), "a fence is malformed"
     for match in found:
         padding = "\n" * text.count("\n", 0, match.start(2))  # so that errors give the page's line
-        yield compile(padding + textwrap.dedent(match[2]), page, "exec"), match[1] is None
+        source = textwrap.dedent(match[2])
+        runs = match[1] is None and not re.match(r"# \S+\.py\n", source)
+        yield compile(padding + source, page, "exec"), runs
 
 
 @pytest.fixture(autouse=True)

@@ -90,9 +90,10 @@ class LinearModel(Predictor):
     def _keep_optional(self, **attributes: Any) -> None:
         """Set these attributes; None removes what an earlier fit left."""
         for name, value in attributes.items():
-            vars(self).pop(name, None)
             if value is not None:
                 setattr(self, name, value)
+            elif hasattr(self, name):
+                delattr(self, name)
 
     def __getstate__(self) -> dict[str, Any]:
         return dict(super().__getstate__(), _format=PICKLE_FORMAT)

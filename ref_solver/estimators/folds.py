@@ -62,7 +62,8 @@ def _deviance(task: Task, fit: Fitted) -> float:
         z = z + task.offset
     pairs = zip(task.y.T, z.T, strict=True) if task.separate else [(task.y, z)]
     with np.errstate(over="ignore"):  # an infinite loss is a fair score
-        return 2 * float(np.mean([mean_loss(task.datafit, *p, task.sample_weight) for p in pairs]))
+        losses = [mean_loss(task.datafit, y, column, task.sample_weight) for y, column in pairs]
+    return 2 * float(np.mean(losses))
 
 
 def _added_deviance(task: Task, train: Indices, test: Indices, fits: list[Fitted]) -> list[float]:

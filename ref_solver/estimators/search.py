@@ -80,13 +80,15 @@ class PathSearch(LinearModel):
         self._keep(X, task, replace(fits[-1], n_iter=sum(fit.n_iter for fit in fits)))
         self._keep_choice(winner)
         self.alpha_ = float(grids[winner, index])
-        self.alphas_, self.cv_scores_ = (grids, scores) if len(tasks) > 1 else (grids[0], scores[0])
+        self.alphas_: Floats = grids if len(tasks) > 1 else grids[0]
+        self.cv_scores_: Floats = scores if len(tasks) > 1 else scores[0]
         squared = scorer is None and type(task.datafit) is Quadratic
         self._keep_optional(mse_path_=-self.cv_scores_ if squared else None)
         missed = [miss for fold in folds for miss in fold.missed] + shortfalls(fits[-1:])
         if missed:
             subject = f"{len(missed)} of {type(self).__name__}'s {scores.size + 1} fits fell short."
-            warn_unconverged(f"{subject} The worst", *max(missed, key=lambda m: m[1]), task)
+            n_iter, certificate = max(missed, key=lambda miss: miss[1])
+            warn_unconverged(f"{subject} The worst", n_iter, certificate, task)
         return self
 
     def _grid(self, task: Task) -> Floats:

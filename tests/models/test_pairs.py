@@ -179,3 +179,18 @@ def test_svm_certificate_is_the_gap_between_primal_and_dual(seed):
         assert fit.certificate == pytest.approx(gap, abs=1e-11) and fit.certificate <= tol
         objectives = np.array([step.objective for step in fit.history])
         assert np.diff(objectives).max(initial=0) <= 1e-12 * np.abs(objectives).max()
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csc_array])
+@pytest.mark.parametrize("datafit", [d.Quadratic(), d.Logistic(), d.MultiTaskQuadratic()], ids=name)
+def test_large_column_means_cost_little_more_work(datafit, store):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(100, 300))
+    X -= X.mean(axis=0)
+    y = reference.target(datafit, X, rng)
+    near, *far = (
+        solve(store(X + mean), y, datafit, p.L1(0.03), fit_intercept=True) for mean in (0, 20, 1e6)
+    )
+    for fit in far:
+        assert fit.objective == pytest.approx(near.objective, rel=1e-6)
+        assert fit.work.entries <= 2 * near.work.entries
