@@ -23,6 +23,7 @@ from ref_solver._validation import (
 from ref_solver.datafits import Datafit, Quadratic, SVMDual
 from ref_solver.design.convert import Matrix, check_matrix
 from ref_solver.design.matrix import Design
+from ref_solver.engine.compression import compress
 from ref_solver.engine.outer import Solver
 from ref_solver.engine.problem import Problem
 from ref_solver.engine.regulariser import Regulariser
@@ -45,7 +46,7 @@ def check_stopping(tol: float, max_iter: int) -> None:
 
 
 class Fit:
-    """A validated problem with its solver. The arguments are those of `solve`."""
+    """A validated problem with its solver. `n_fits` is the length of the path to come."""
 
     def __init__(
         self,
@@ -60,6 +61,7 @@ class Fit:
         standardize: bool,
         coef_init: Any = None,
         strategy: Strategy | None = None,
+        n_fits: int = 1,
     ) -> None:
         self.started = time.perf_counter()
         _check_options(datafit, penalty, fit_intercept, standardize, strategy)
@@ -78,7 +80,15 @@ class Fit:
         else:
             problem = self._problem(X, y, weights, offset, datafit, fit_intercept, standardize)
         self.regulariser = Regulariser(penalty, n_variables, self.output_shape)
-        self.solver = Solver(problem, self.regulariser, strategy or Strategy())
+        #: The user's intercept is the solver's, plus `base - shifts @ coef`.
+        self.base: Floats | float = 0.0
+        self.shifts = problem.design.shifts if fit_intercept else None
+        strategy = strategy or Strategy()
+        if strategy.tuned and (small := compress(problem, n_fits)):
+            problem, self.base, means = small
+            means = means if self.scale is None else means / self.scale
+            self.shifts = means if self.shifts is None else means + self.shifts
+        self.solver = Solver(problem, self.regulariser, strategy)
         if coef_init is not None:
             coef = coef_init.reshape(n_variables, -1)
             if self.scale is not None:
@@ -142,18 +152,18 @@ class Fit:
             self.regulariser.adopt(replace(self.regulariser.penalty, alpha=alpha))  # type: ignore[call-arg]
 
     def run(self, tol: float, max_iter: int) -> Result:
-        """Solve from the current point."""
+        """Solve from the current point. The next run may overwrite the result's coefficients."""
         solver = self.solver
         status, history = solver.run(tol, max_iter, self.started)
-        point, shifts = solver.point, solver.problem.design.shifts
-        coef = point.coef.copy() if self.scale is None else point.coef * self.scale[:, None]
-        intercept = point.intercept
-        if shifts is not None and solver.problem.fit_intercept:
-            intercept = intercept - shifts @ coef
+        point = solver.point
+        coef = point.coef if self.scale is None else point.coef * self.scale[:, None]
+        intercept = point.intercept + self.base
+        if self.shifts is not None:
+            intercept -= self.shifts @ coef
         coef = coef.reshape(-1, *self.output_shape)
         return Result(
             coef=point.predictor.z[0].copy() if self.is_dual else coef,
-            intercept=intercept.copy() if self.output_shape else float(intercept[0]),
+            intercept=intercept if self.output_shape else float(intercept[0]),
             dual_coef=coef if self.is_dual else None,
             objective=history[-1].objective,
             status=status,

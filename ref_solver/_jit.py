@@ -11,8 +11,13 @@ import numba
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Reassociation lets reductions vectorise. The no-NaN and no-inf flags stay off: penalties
-# return infinities, and a NaN must fail the safeguards.
-OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+# return infinities, and a NaN must fail the safeguards. Without numba's runtime a function cannot
+# allocate, but neither does it count references to each array in a tuple at every coordinate.
+OPTIONS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract"},
+    "error_model": "numpy",
+    "_nrt": False,
+}
 
 
 @cache
@@ -34,20 +39,24 @@ def cached(decorator: Callable[..., Any], function: Any, *args: Any, **options: 
         return decorator(*args, **options)(function)
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **options: Any) -> F:
     """Compile at first use a function that Python calls."""
     # Numba notices edits to the function's own file only. It names the cache after the
     # function, so a fingerprint in that name covers callees in other files too.
     function.__qualname__ += f"_{_fingerprint()}"
-    return cached(numba.njit, function, nogil=True, no_cfunc_wrapper=True, **OPTIONS)
+    return cached(numba.njit, function, nogil=True, no_cfunc_wrapper=True, **OPTIONS | options)
 
 
-def routine(function: F) -> F:
+def allocating_kernel(function: F) -> F:
+    """Like `kernel`, for a function that creates arrays."""
+    return kernel(function, _nrt=True)
+
+
+def routine(function: F, **options: Any) -> F:
     """Compile a function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(function)
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS | options)(function)
 
 
 def inline(function: F) -> F:
     """Like `routine`, for a function called once per coordinate."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **OPTIONS}
-    return numba.njit(forceinline=True, **options)(function)
+    return routine(function, forceinline=True)

@@ -101,6 +101,7 @@ def path(
             standardize=standardize,
             coef_init=coef_init,
             strategy=strategy,
+            n_fits=n_alphas if grid is None else grid.size,
         )
         if grid is None:
             # If nothing correlates with y, every alpha gives the null model: any grid will do.

@@ -24,31 +24,45 @@ class GramCache:
     """Inner products between features, valid for as long as their columns do not change."""
 
     def __init__(self) -> None:
+        self.needs_double = False
+        self.clear()
+
+    def clear(self) -> None:
+        """Forget all products."""
+        self.is_single = False
         self.features: Indices = np.empty(0, dtype=np.int64)
         self.matrix = np.empty((0, 0))
 
-    def missing(self, columns: Columns, features: Indices) -> tuple[float, int]:
-        """Estimate the multiply-adds that `cover` would do, and count the features it would add."""
-        lengths, known = columns.lengths(), find(features, self.features)[1]
-        entries, covered = float(lengths.sum()), float(lengths @ known)
-        # Entries meet if they share a sample; take them as evenly spread.
-        products = (entries**2 - covered**2) / (2 * columns.n_samples)
-        return products, features.size - int(np.count_nonzero(known))
+    def covers(self, features: Indices) -> bool:
+        """Whether every one of these features is cached."""
+        return bool(find(features, self.features)[1].all())
 
-    def cover(self, columns: Columns, features: Indices) -> Gram:
-        """Return the Gram storage of `columns`, which hold these features."""
+    def missing(self, columns: Columns, features: Indices) -> tuple[float, float, int]:
+        """Return the entries that `cover` would read, its multiply-adds and the features added."""
+        lengths, known = columns.lengths(), find(features, self.features)[1]
+        entries, new = float(lengths.sum()), features.size - int(np.count_nonzero(known))
+        return entries, (entries - float(lengths @ known)) * (features.size - new / 2), new
+
+    def cover(self, columns: Columns, features: Indices, dtype: type) -> Gram:
+        """Return the Gram storage of `columns`, which hold these features.
+
+        New products of dense columns are computed in `dtype`.
+        """
         slots, known = find(features, self.features)
         if not known.all() or self.features.size > _SLACK * features.size:
             old, new = np.flatnonzero(known), np.flatnonzero(~known)
             old = old[slots[old].argsort()]
             if old.size < self.features.size or features.size > len(self.matrix):
-                matrix = np.empty((int(_SLACK * features.size),) * 2)
+                matrix = self.matrix  # slots only move down, so the copy can be in place
+                if features.size > len(matrix):
+                    matrix = np.empty((int(_SLACK * features.size),) * 2)
                 submatrix(self.matrix, slots[old], matrix)
                 columns.work.entries += old.size**2
                 self.matrix = matrix
             order = np.concatenate([old, new])
             if new.size:
-                write_products(columns.select(order), old.size, self.matrix)
+                write_products(columns.select(order), old.size, self.matrix, dtype)
+                self.is_single |= dtype is np.float32
                 mirror(self.matrix, old.size, order.size)
             self.features = features[order]
             slots[order] = np.arange(order.size)

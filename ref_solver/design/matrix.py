@@ -19,6 +19,8 @@ _NO_DIRECTION = np.empty((1, 0))
 _THREADED_ENTRIES = 2_000_000
 # With several tasks, BLAS does a multiply-add in an eighth of the time of a one-off load.
 BLAS_REUSE = 8
+# Entries and least columns per matrix product. A small one stays in cache, and BLAS does not repack it.
+_PRODUCT_ENTRIES, _LEAST_TILE = 40_000, 32
 
 
 class Columns:
@@ -165,8 +167,15 @@ class Design(Columns):
             return self.select(features).correlate(vectors)
         values, scale = self.storage.values, self.storage.scale
         self.work.entries += values.size * max(len(vectors) // BLAS_REUSE, 1)
-        parts = slices(self.size, values.size // _THREADED_ENTRIES)
-        out = np.concatenate(run_all(lambda part: values[part] @ vectors.T, parts))[features]
+        out = np.empty((self.size, len(vectors)))
+        tiles = slices(self.size, min(values.size // _PRODUCT_ENTRIES, self.size // _LEAST_TILE))
+
+        def multiply(run: slice) -> None:
+            for tile in tiles[run]:
+                np.matmul(values[tile], vectors.T, out=out[tile])
+
+        run_all(multiply, slices(len(tiles), values.size // _THREADED_ENTRIES))
+        out = out[features]
         return out * scale[features, None] if scale.size else out
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ref_solver._jit import kernel
 from ref_solver._typing import Floats, Indices
-from ref_solver.design.storage import ONE, Dense, Sparse, axpy, cost, dot, span, square
+from ref_solver.design.storage import FOUR, ONE, Dense, Sparse, axpy, cost, dot, span, square
 
 
 @kernel
@@ -44,17 +44,18 @@ def moments(columns: Dense | Sparse, direction: Floats, squares: Floats, overlap
 @kernel
 def inspect(values: Floats, rows: Indices, indptr: Indices, l1_norms: Floats) -> bool:
     """Write the l1 norms of CSC columns. Return whether their row indices strictly increase."""
-    # Flat loops over a run of columns: one loop per column would mispredict its exit each time.
     falls = 0
-    for k in range(np.uint64(indptr[0]) + ONE, np.uint64(indptr[-1])):
+    for k in range(ONE, np.uint64(indptr[-1])):
         falls += rows[k] <= rows[k - ONE]
     for j in range(l1_norms.size):
-        k, stop = np.uint64(indptr[j]), np.uint64(indptr[j + 1])
-        if indptr[0] < k < stop:
-            falls -= rows[k] <= rows[k - ONE]
-        total = 0.0
-        for i in range(k, stop):
-            total += abs(values[i])
+        k, stop, total = np.uint64(indptr[j]), np.uint64(indptr[j + 1]), 0.0
+        if k < stop:
+            falls -= (k > 0) & (rows[k] <= rows[max(k, ONE) - ONE])  # between columns is fine
+            for offset in range(4):  # without a branch: most columns of text end here
+                e = k + np.uint64(offset)
+                total += abs(values[min(e, stop - ONE)]) * (e < stop)
+            for e in range(k + FOUR, stop):
+                total += abs(values[e])
         l1_norms[j] = total
     return falls == 0
 

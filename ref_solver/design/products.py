@@ -2,22 +2,24 @@
 
 import numpy as np
 
-from ref_solver._jit import kernel, routine
+from ref_solver._jit import allocating_kernel, kernel, routine
 from ref_solver._threads import run_all, slices
 from ref_solver._typing import Floats, Indices
 from ref_solver.design.matrix import BLAS_REUSE, Columns
-from ref_solver.design.storage import ONE, Dense, Sparse, scale_of, span
+from ref_solver.design.storage import FOUR, ONE, THREE, TWO, Dense, Sparse, scale_of, span
 
 # Samples are taken a run at a time, so that the scratch copy stays small whatever X's size.
 _DENSE_RUN_ENTRIES = 1 << 19
-_SPARSE_RUN_ENTRIES = 1 << 17
+_SPARSE_RUN_ENTRIES = 1 << 16
+_MIN_SPARSE_RUN = 256  # so that a row of the result is loaded for more than one entry
 _MIN_DENSE_RUN = 1024  # BLAS needs a long inner dimension to reach its peak
+_VECTOR = 16  # loops of a multiple of this length have no scalar remainder
 # Runs are summed in a fixed number of lanes, so the rounding is the same for any thread count.
 _LANES = 4
-_LANE_PRODUCTS = 2e9  # multiply-adds that make it worth giving a lane its own result matrix
+_LANE_PRODUCTS = 1e9  # multiply-adds that make it worth giving a lane its own result matrix
 
 
-def write_products(columns: Columns, first: int, out: Floats) -> None:
+def write_products(columns: Columns, first: int, out: Floats, dtype: type) -> None:
     """Set out[i, j] to column i . column j, for i >= first and j <= i."""
     k, n = columns.size, columns.n_samples
     storage = columns.storage
@@ -25,30 +27,27 @@ def write_products(columns: Columns, first: int, out: Floats) -> None:
         products = n * (k * k - first * first) // 2
         columns.work.entries += n * k + products // BLAS_REUSE
         lanes = slices(n, min(_LANES, int(products // _LANE_PRODUCTS), n // _MIN_DENSE_RUN))
-        parts = run_all(lambda lane: _dense_lane(storage, first, lane), lanes)
+        parts = run_all(lambda lane: _dense_lane(storage, first, lane, dtype), lanes)
     else:
-        entries = int(columns.lengths().sum())
-        runs = 1 + entries // max(_SPARSE_RUN_ENTRIES, k * (k - first))
-        lanes = slices(n, min(_LANES, runs // _LANES))
-        run = -(-n // runs)
-        parts = [np.zeros((k - first, k)) for _ in lanes]
-        columns.work.entries += 2 * entries + sum(
-            run_all(
-                lambda i: _sparse_lane(
-                    storage, first, lanes[i].start, lanes[i].stop, run, parts[i]
-                ),
-                range(len(lanes)),
-            )
-        )
+        lengths = columns.lengths()
+        products = int(lengths[first:] @ np.arange(first + 1, k + 1))
+        columns.work.entries += 2 * int(lengths.sum()) + products // BLAS_REUSE
+        lanes = slices(n, min(_LANES, int(products // _LANE_PRODUCTS)))
+        parts = run_all(lambda lane: _sparse_lane(storage, first, lane), lanes)
     for part in parts[1:]:
         parts[0] += part
     out[first:k, :k] = parts[0]
 
 
-def _dense_lane(columns: Dense, first: int, lane: slice) -> Floats:
+def _dense_lane(columns: Dense, first: int, lane: slice, dtype: type) -> Floats:
     k, n = columns.ids.size, lane.stop - lane.start
+    if first == 0 and dtype is np.float64 and np.array_equal(columns.ids, np.arange(k)):
+        block = columns.values[:k, lane]  # BLAS can read these in place
+        return (
+            block @ block.T * (np.outer(columns.scale, columns.scale) if columns.scale.size else 1)
+        )
     runs = slices(n, n // max(_MIN_DENSE_RUN, _DENSE_RUN_ENTRIES // k))
-    scratch = np.empty((k, runs[0].stop))
+    scratch: Floats = np.empty((k, runs[0].stop), dtype)
     total = np.empty((k - first, k))
     for run in runs:
         width = run.stop - run.start
@@ -71,43 +70,54 @@ def _gather(columns: Dense, start: int, width: int, out: Floats) -> None:
             out[j, i] = source[i] * scale
 
 
-@kernel
-def _sparse_lane(columns: Sparse, first: int, start: int, stop: int, run: int, out: Floats) -> int:
-    """Transpose a run of samples column by column; each entry meets those already in its row."""
+def _sparse_lane(columns: Sparse, first: int, lane: slice) -> Floats:
+    k = columns.ids.size
+    width = -(-k // _VECTOR) * _VECTOR
+    scratch = np.zeros((max(_SPARSE_RUN_ENTRIES // k, _MIN_SPARSE_RUN), width))
+    total = np.zeros((k - first, width))
+    _sparse_products(columns, first, lane.start, lane.stop, scratch, total)
+    return total[:, :k]
+
+
+@allocating_kernel
+def _sparse_products(
+    columns: Sparse, first: int, start: int, stop: int, scratch: Floats, out: Floats
+) -> None:
+    """Spread a run of samples out as dense rows, and multiply them by each sparse column.
+
+    That multiplies many zeros, but in vector loops; visiting only the nonzeros is slower.
+    """
     k, rows = columns.ids.size, columns.rows
     cursor, ends = np.empty(k, np.uint64), np.empty(k, np.uint64)
     for j in range(k):
-        cursor[j] = _seek(columns, j, start)
-    begin, filled = np.empty(run, np.uint32), np.empty(run, np.uint32)
-    owners, values = np.empty(0, np.uint32), np.empty(0)
-    products = 0
-    for low in range(start, stop, run):
-        base = np.uint64(low)
-        for i in range(run):
-            filled[i] = 0
+        ends[j] = _seek(columns, j, start)
+    for low in range(start, stop, scratch.shape[0]):
+        base, high = np.uint64(low), min(low + scratch.shape[0], stop)
         for j in range(k):
-            ends[j] = _seek(columns, j, min(low + run, stop))
-            for entry in range(cursor[j], ends[j]):
-                filled[rows[entry] - base] += 1
-        total = 0
-        for i in range(run):
-            begin[i] = total
-            total += filled[i]
-            filled[i] = begin[i]
-        if total > values.size:
-            owners, values = np.empty(2 * total, np.uint32), np.empty(2 * total)
+            e, last, scale = ends[j], span(columns, j)[1], scale_of(columns, j)
+            cursor[j] = e
+            while e < last and rows[e] < high:
+                scratch[rows[e] - base, j] = columns.values[e] * scale
+                e += ONE
+            ends[j] = e
+        for j in range(first, k):
+            e, target, width = cursor[j], np.uint64(j - first), (j // _VECTOR + 1) * _VECTOR
+            while e + FOUR <= ends[j]:
+                a, b = rows[e] - base, rows[e + ONE] - base
+                c, d = rows[e + TWO] - base, rows[e + THREE] - base
+                va, vb, vc, vd = scratch[a, j], scratch[b, j], scratch[c, j], scratch[d, j]
+                for i in range(width):
+                    pair = va * scratch[a, i] + vb * scratch[b, i]
+                    out[target, i] += pair + vc * scratch[c, i] + vd * scratch[d, i]
+                e += FOUR
+            for rest in range(e, ends[j]):
+                a = rows[rest] - base
+                va = scratch[a, j]
+                for i in range(width):
+                    out[target, i] += va * scratch[a, i]
         for j in range(k):
-            scale, row_out = scale_of(columns, j), np.uint64(max(j - first, 0))
-            for entry in range(cursor[j], ends[j]):
-                row, value = rows[entry] - base, columns.values[entry] * scale
-                slot = np.uint64(filled[row])
-                owners[slot], values[slot], filled[row] = j, value, slot + ONE
-                if j >= first:
-                    products += np.int64(slot) - np.int64(begin[row]) + 1
-                    for other in range(np.uint64(begin[row]), slot + ONE):
-                        out[row_out, owners[other]] += value * values[other]
-            cursor[j] = ends[j]
-    return products
+            for e in range(cursor[j], ends[j]):
+                scratch[rows[e] - base, j] = 0.0
 
 
 @routine

@@ -8,14 +8,18 @@ instead, so its `dot` is a look-up.
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
-from numba.extending import overload
+from llvmlite import ir
+from numba.extending import intrinsic, overload
 
 from ref_solver._jit import OPTIONS, inline
 from ref_solver._typing import Floats, Indices
 
 # Unsigned indices spare numba its check for negative ones.
 ONE, TWO, THREE, FOUR = np.arange(1, 5, dtype=np.uint64)
+# Entries per cache line, and how many to fetch ahead before the processor's own prefetch starts.
+_LINE, _PREFETCHED = np.uint64(8), np.uint64(96)
 
 
 class Dense(NamedTuple):
@@ -55,7 +59,7 @@ def _by_storage(dense: Any, sparse: Any, gram: Any) -> Callable[..., Any]:
     """Make one compiled function out of an implementation for each storage."""
     table = {Dense: dense, Sparse: sparse, Gram: gram}
 
-    def operation(*args: Any) -> Any:  # what runs under NUMBA_DISABLE_JIT
+    def operation(*args: Any) -> Any:
         return table[type(args[0])](*args)
 
     for storage, implementation in table.items():
@@ -89,15 +93,17 @@ def _dense_dot(columns: Dense, j: int, vectors: Floats, task: int) -> float:
 def _sparse_dot(columns: Sparse, j: int, vectors: Floats, task: int) -> float:
     values, rows, t = columns.values, columns.rows, np.uint64(task)
     k, stop = span(columns, j)
+    if k == stop:
+        return 0.0
     even = odd = 0.0
-    while k + FOUR <= stop:
+    while k + FOUR < stop:
         even += values[k] * vectors[t, rows[k]] + values[k + TWO] * vectors[t, rows[k + TWO]]
         odd += values[k + ONE] * vectors[t, rows[k + ONE]]
         odd += values[k + THREE] * vectors[t, rows[k + THREE]]
         k += FOUR
-    while k < stop:
-        even += values[k] * vectors[t, rows[k]]
-        k += ONE
+    for offset in range(4):  # the last entries without a branch: most columns of text are short
+        e = min(k + np.uint64(offset), stop - ONE)
+        even += values[e] * vectors[t, rows[e]] * (k + np.uint64(offset) < stop)
     return (even + odd) * scale_of(columns, j)
 
 
@@ -158,6 +164,30 @@ def _gram_cost(columns: Gram, j: int) -> tuple[int, int]:
     return 1, columns.width
 
 
+@intrinsic
+def _touch(_: Any, array: Any, index: Any) -> Any:
+    """Ask the processor to start loading array[index]. An index past the end is harmless."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        data = context.make_array(array)(context, builder, args[0]).data
+        pointer = builder.bitcast(builder.gep(data, [args[1]]), ir.IntType(8).as_pointer())
+        flag = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, flag, flag, flag])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer.type], kind)
+        builder.call(function, [pointer, flag(0), flag(3), flag(1)])  # read, keep, data
+
+    return numba.void(array, index), generate
+
+
+def _sparse_prefetch(columns: Sparse, j: int) -> None:
+    start, stop = span(columns, j)
+    for k in range(start, min(stop, start + _PREFETCHED), _LINE):
+        _touch(columns.values, k)
+        _touch(columns.rows, k)
+
+
+#: prefetch(columns, j) starts loading column j, for a visit that does not follow the storage.
+prefetch = _by_storage(lambda columns, j: None, _sparse_prefetch, lambda columns, j: None)
 #: dot(columns, j, vectors, task) returns column j . vectors[task].
 dot = _by_storage(_dense_dot, _sparse_dot, _gram_dot)
 #: axpy(columns, j, factor, vectors, task) adds factor * column j to vectors[task].

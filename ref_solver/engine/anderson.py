@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ref_solver._jit import kernel, routine
+from ref_solver._jit import allocating_kernel, routine
 from ref_solver._typing import Floats
 
 #: Steps between extrapolations: the paper's M.
@@ -30,7 +30,7 @@ def solve_small(system: Floats) -> None:
                 system[b, c] -= factor * system[a, c]
 
 
-@kernel
+@allocating_kernel
 def extrapolate(iterates: Floats, out: Floats) -> None:
     """Write the affine combination of iterates[1:] whose steps most nearly cancel.
 

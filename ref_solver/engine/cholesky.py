@@ -6,12 +6,11 @@ import numpy as np
 from scipy.linalg.blas import dtrsm
 from scipy.linalg.lapack import dpotrf
 
-from ref_solver._jit import kernel, routine
+from ref_solver._jit import allocating_kernel, routine
 from ref_solver._typing import Floats, Indices, Mask
 from ref_solver.design.gram import find
 from ref_solver.design.matrix import BLAS_REUSE
 from ref_solver.design.storage import Gram
-from ref_solver.engine.model import Model
 
 # Share of the diagonal added to it. If the support is singular, the step then runs along the
 # null space until a coordinate reaches zero and leaves.
@@ -41,14 +40,20 @@ class Factor:
         return self._plan(features)[2]
 
     def follow(
-        self, model: Model, entries: Indices, features: Indices, bends: Floats, rank: Floats
+        self,
+        features: Indices,
+        gram: Gram,
+        overlap: Floats,
+        diagonal: Floats,
+        bends: Floats,
+        rank: Floats,
     ) -> tuple[Indices | None, int]:
-        """Factorise the Hessian on these entries, new ones by falling `rank`.
+        """Factorise the centred Gram matrix plus `bends`, adding new features by falling `rank`.
 
         Return the order of the rows, or None if the Hessian is not positive, and the cost.
         """
         where, keep, price = self._plan(features)
-        ridge = _RIDGE * model.lipschitz[entries]
+        ridge = _RIDGE * diagonal
         if (np.abs(bends[where] - self.bends) > ridge[where] + 1e-6 * np.abs(self.bends))[
             keep
         ].any():
@@ -56,10 +61,10 @@ class Factor:
         old = where[keep]
         rank = rank.copy()
         rank[old] = -np.inf
-        order = np.concatenate([old, np.argsort(-rank)[: entries.size - old.size]])
+        order = np.concatenate([old, np.argsort(-rank)[: features.size - old.size]])
         upper = np.empty((order.size, order.size))
         rows = upper if old.size == 0 else np.empty((order.size - old.size, order.size))
-        _hessian_rows(model.columns, model.overlap, entries[order], (bends + ridge)[order], rows)
+        _hessian_rows(gram, overlap, order, (bends + ridge)[order], rows)
         failed = False
         if old.size == 0:
             failed = dpotrf(upper.T, lower=True, clean=False, overwrite_a=True)[1]
@@ -91,7 +96,7 @@ def fold(upper: Floats, kept: Mask, gone: int, y: Floats) -> int:
     return touched
 
 
-@kernel
+@allocating_kernel
 def _compact(upper: Floats, kept: Mask, keep: Mask, out: Floats) -> None:
     """Write the factor of the rows to `keep`, followed by an identity block."""
     unused, index, count = np.zeros(kept.size), np.empty(kept.size, np.uint64), 0
@@ -111,7 +116,7 @@ def _compact(upper: Floats, kept: Mask, keep: Mask, out: Floats) -> None:
                 target[j] = source[index[j]]
 
 
-@kernel
+@allocating_kernel
 def _hessian_rows(
     gram: Gram, overlap: Floats, entries: Indices, diagonal: Floats, out: Floats
 ) -> None:

@@ -13,7 +13,6 @@ from ref_solver.engine.terms import penalty_change
 
 # Each stage sets the threshold to this share of the largest pull, and is solved this loosely.
 _STAGE, _LOOSE = 0.3, 0.3
-_STAGE_NC = 0.5
 # A stage this close to the real penalty is not worth a pass of its own.
 _LEAST_FACTOR = 1.5
 
@@ -25,7 +24,7 @@ def try_stage(newton: Newton, ws: Selection, point: Point, pull: Floats, violati
     if not (regulariser.alpha_sets_threshold and (crowded or regulariser.concavity > 0)):
         return False
     largest = 1 + violation / regulariser.threshold
-    factor = (_STAGE_NC if regulariser.concavity else _STAGE) * largest
+    factor = _STAGE * largest
     if factor < _LEAST_FACTOR:
         return False
     coef, intercept, predictor = point.coef[ws.features], point.intercept, point.predictor

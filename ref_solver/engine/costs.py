@@ -19,7 +19,7 @@ SLICE = 1e9
 
 # Per multiply-add and per entry read, while building a Gram matrix; then per entry written.
 _DENSE_PRODUCT, _DENSE_READ = 0.2, 3
-_SPARSE_PRODUCT, _SPARSE_READ = 14, 40
+_SPARSE_PRODUCT, _SPARSE_READ = 1.3, 50
 _WRITE = 10
 
 
@@ -28,7 +28,7 @@ def sweep_effort(columns: Columns, entries: int) -> float:
     return 2.0 * entries * (SPARSE_ENTRY if columns.is_sparse else 1)
 
 
-def gram_effort(columns: Columns, entries: int, products: float, new: int) -> float:
+def gram_effort(columns: Columns, entries: float, products: float, new: int) -> float:
     """Return the effort to add `new` columns to a Gram matrix."""
     if new == 0:
         return 0.0

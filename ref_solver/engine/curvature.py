@@ -55,5 +55,7 @@ class Curvature:
     def scores(self, units: Selection, point: Point, pull: Floats) -> tuple[Floats, Mask]:
         """Return each term's violation, and whether it is in the generalised support."""
         coef, lipschitz = point.coef.take(units.features, axis=0), self.lipschitz(units, point)
+        out = np.empty(units.terms.weights.size), np.empty(units.terms.weights.size, dtype=bool)
         concavity = self.regulariser.concavity
-        return score_terms(units.terms, coef.ravel(), pull.ravel(), lipschitz, concavity)
+        score_terms(units.terms, coef.ravel(), pull.ravel(), lipschitz, concavity, *out)
+        return out

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ref_solver._jit import kernel, routine
+from ref_solver._jit import allocating_kernel, routine
 from ref_solver._typing import Floats, Indices
-from ref_solver.design.storage import cost
+from ref_solver.design.storage import cost, prefetch
 from ref_solver.engine.anderson import DEPTH, extrapolate
 from ref_solver.engine.model import Model, locate, push, response, try_point
 from ref_solver.engine.scalar import prox
@@ -34,6 +34,8 @@ def sweep(
     violation, n_moved, touched = 0.0, 0, 0
     for i in range(order.size):
         b = order[i]
+        upcoming = terms.bounds[order[min(i + 2, order.size - 1)]]
+        prefetch(model.columns, locate(upcoming, n_tasks)[0])
         start, stop, lipschitz = terms.bounds[b], terms.bounds[b + 1], model.lipschitz[b]
         step = 1 / lipschitz
         for e in range(start, stop):
@@ -62,7 +64,7 @@ def sweep(
     return violation, n_moved, touched
 
 
-@kernel
+@allocating_kernel
 def descend(
     model: Model,
     terms: Terms,

@@ -10,7 +10,7 @@ import numpy as np
 from ref_solver._typing import Floats, Indices
 from ref_solver.design.gram import GramCache
 from ref_solver.design.matrix import Columns
-from ref_solver.engine import costs
+from ref_solver.engine import costs, single_precision
 from ref_solver.engine.cholesky import Factor
 from ref_solver.engine.model import Model
 from ref_solver.engine.subproblem import Subproblem
@@ -26,7 +26,8 @@ _SWEEPS_PER_DIGIT = 5.0
 _MAX_GRAM = 6000
 # The share of the effort on earlier working sets that is expected again on the next.
 _RECALL = 0.5
-_SOLVE_RENT = 1.0
+# The effort of one entry of a Gram sweep: its rows fill the cache, and are never read twice.
+_GRAM_SWEEP = 1.3
 
 
 class InnerSolver:
@@ -36,11 +37,12 @@ class InnerSolver:
         self.strategy = strategy
         self.seed = np.zeros(2, dtype=np.uint64)
         self.recent = 0.0
-        self.forget_products()
+        self.cache, self.factor = GramCache(), Factor()
 
     def forget_products(self) -> None:
         """Take note that the columns' weights have changed."""
-        self.cache, self.factor = GramCache(), Factor()
+        self.cache.clear()
+        self.factor = Factor()
         self.recent *= _RECALL
 
     def minimise(
@@ -63,20 +65,26 @@ class InnerSolver:
             return
         entries, n_tasks = int(columns.lengths().sum()), len(sub.state)
         sweep = costs.sweep_effort(columns, entries) * n_tasks
-        saving = 1 - n_tasks * columns.size**2 / (sweep + 1)  # of a sweep, with Gram storage
-        price = costs.gram_effort(columns, entries, *self.cache.missing(columns, features))
-        solvable = coef.size == columns.size == terms.weights.size
-        due = math.inf
+        saving = 1 - _GRAM_SWEEP * n_tasks * columns.size**2 / (sweep + 1)  # of a sweep
+        gram_due = math.inf
         if saving > 0:
-            due = price / saving - max(self.recent, _SWEEPS_PER_DIGIT * digits * sweep)
-        if solvable and due > 0:
-            due = min(due, price + self._solve_price(sub, features) - self.recent)
-        if due <= 0 or not self._descend(sub, tol, due):
-            sub.use_gram(self.cache.cover(columns, features))
+            foreseen = max(self.recent, _SWEEPS_PER_DIGIT * digits * sweep)
+            gram_due = self._gram_price(columns, features) / saving - foreseen
+        solvable = coef.size == columns.size == terms.weights.size
+        patience, solved_at = 1.0, 0.0
+        while True:
+            if sub.effort >= gram_due:
+                sub.use_gram(single_precision.cover(self.cache, columns, features, model.overlap))
+                gram_due = math.inf
+            solve_due = math.inf
             if solvable:
-                self._descend_and_solve(sub, features, tol, sub.effort * (saving <= 0))
-            else:
-                self._descend(sub, tol, math.inf)
+                solve_due = solved_at + patience * self._solve_price(sub, columns, features)
+            if sub.effort >= solve_due:
+                fell = solve_support(sub, columns, features, self.cache, self.factor)
+                patience, solved_at = 1.0 if fell else 4 * patience, sub.effort
+                solve_due = solved_at + costs.PYTHON_CALL  # let descent revise the support
+            if self._descend(sub, tol, min(gram_due, solve_due) - sub.effort):
+                break
         self.recent = _RECALL * self.recent + max(sub.effort, sub.sweeps * sweep)
 
     def _descend(self, sub: Subproblem, tol: float, effort: float) -> bool:
@@ -89,18 +97,15 @@ class InnerSolver:
                 return False
         return True
 
-    def _descend_and_solve(
-        self, sub: Subproblem, features: Indices, tol: float, paid: float
-    ) -> None:
-        """Let descent find the support, and solve on it. Wait longer after each failure."""
-        patience = 1.0
-        while True:
-            wait = patience * self._solve_price(sub, features) - paid
-            if wait > 0 and self._descend(sub, tol, wait):
-                return
-            patience = _SOLVE_RENT if solve_support(sub, self.factor, features) else 4 * patience
-            paid = 0.0
+    def _gram_price(self, columns: Columns, features: Indices) -> float:
+        entries, products, new = self.cache.missing(columns, features)
+        if single_precision.is_worth_trying(columns, self.cache):
+            products /= 2
+        return costs.gram_effort(columns, entries, products, new)
 
-    def _solve_price(self, sub: Subproblem, features: Indices) -> float:
-        support = features[(sub.coef != 0) & (sub.coef < sub.terms.g.upper)]
-        return self.factor.price(support if support.size else features) + costs.PYTHON_CALL
+    def _solve_price(self, sub: Subproblem, columns: Columns, features: Indices) -> float:
+        support = np.flatnonzero((sub.coef != 0) & (sub.coef < sub.terms.g.upper))
+        price = costs.PYTHON_CALL + self.factor.price(features[support])
+        if sub.on_gram:
+            return price
+        return price + self._gram_price(columns.select(support), features[support])

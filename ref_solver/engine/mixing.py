@@ -27,15 +27,15 @@ from ref_solver.engine.model import (
 from ref_solver.engine.scalar import clip
 from ref_solver.engine.terms import Terms, derivatives, has_kink, magnitude, term_change
 
-#: Steps remembered. Eight save under a tenth more sweeps; two need a third more.
+#: Steps remembered; the loops below are unrolled for it. More save few sweeps, and two too few.
 MEMORY = 4
-_CHUNK = 512
+_CHUNK = 512  # entries of five states that fit the first cache
 # A move that may hold more roundings than this is rebuilt from the columns.
 _MOST_ERROR = 1e5
 
 
 class Memory(NamedTuple):
-    """Recent steps in the coefficients and in the state. The last slot is scratch space.
+    """Recent steps in the coefficients and in the state. The last slot and `system` are scratch.
 
     Mixing builds moves from moves, which compounds their rounding. `errors` bounds that, in
     units of one rounding.
@@ -44,12 +44,18 @@ class Memory(NamedTuple):
     changes: Floats
     moves: Floats
     errors: Floats
+    system: Floats
 
 
 def new_memory(coef: Floats, state: Floats) -> Memory:
     """Return a memory with no steps in it."""
     slots = MEMORY + 1
-    return Memory(np.zeros((slots, coef.size)), np.zeros((slots, *state.shape)), np.ones(slots))
+    return Memory(
+        np.zeros((slots, coef.size)),
+        np.zeros((slots, *state.shape)),
+        np.ones(slots),
+        np.empty((slots, slots)),
+    )
 
 
 @routine
@@ -186,7 +192,7 @@ def mix(
     The first `n_moved` of the terms in `swept` take part. The step is added to slot `newest`.
     Return the matrix entries touched.
     """
-    g, kinked, system = terms.g, has_kink(terms.g), np.empty((MEMORY + 1, MEMORY + 1))
+    g, kinked, system = terms.g, has_kink(terms.g), memory.system
     touched = _weights(model, terms, coef, state, memory, swept, n_moved, system)
     changes, moves = memory.changes, memory.moves
     change, move = changes[MEMORY], moves[MEMORY]

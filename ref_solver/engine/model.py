@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ref_solver._jit import inline, kernel, routine
+from ref_solver._jit import allocating_kernel, inline, kernel, routine
 from ref_solver._typing import Floats, Indices
 from ref_solver.design.storage import Storage, axpy, cost, dot, holds_products
 from ref_solver.engine.terms import Terms, term_change
@@ -104,7 +104,7 @@ def add_state(target: Floats, factor: float, source: Floats) -> None:
             target[task, i] += factor * source[task, i]
 
 
-@kernel
+@allocating_kernel
 def try_point(
     model: Model, terms: Terms, coef: Floats, state: Floats, candidate: Floats
 ) -> tuple[bool, int]:

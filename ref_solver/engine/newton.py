@@ -13,7 +13,7 @@ from ref_solver.engine.curvature import Curvature
 from ref_solver.engine.group_curvature import group_lipschitz
 from ref_solver.engine.inner import InnerSolver
 from ref_solver.engine.model import Model
-from ref_solver.engine.problem import Point, centred_squares
+from ref_solver.engine.problem import FLAT, Point, centred_squares
 from ref_solver.engine.selection import Selection
 from ref_solver.strategy import Strategy
 
@@ -85,7 +85,7 @@ class Newton:
         worst = float(self.curvature.scores(ws, point, pull)[0].max(initial=0.0))
         if self.problem.fit_intercept:
             squares = self.problem.moments(ws.features)[0]
-            size = math.sqrt(squares.mean()) if squares.any() and squares.max() > 1e-130 else 1.0
+            size = math.sqrt(squares.mean()) if (squares > FLAT).any() else 1.0
             worst = max(worst, size * float(np.abs(point.predictor.residual.sum(axis=1)).max()))
         return worst
 

@@ -14,13 +14,15 @@ from ref_solver.engine.problem import Predictor, Problem
 from ref_solver.engine.regulariser import Regulariser
 from ref_solver.engine.selection import Selection
 from ref_solver.engine.survey import Survey, Surveyor
-from ref_solver.engine.unpenalised import Unpenalised
+from ref_solver.engine.unpenalised import Unpenalised, negligible
 from ref_solver.engine.working_set import plan
 from ref_solver.result import Status, Step
 from ref_solver.strategy import Strategy
 
 # Outer iterations without progress, each with a tenfold tighter inner solve, before giving up.
 _PATIENCE = 5
+# The share of the expected certificate that a rough intercept may add to it.
+_ROUGH = 0.01
 
 
 class Solver:
@@ -39,9 +41,9 @@ class Solver:
     def run(self, tol: float, max_iter: int, started: float) -> tuple[Status, list[Step]]:
         """Iterate until the certificate is at most `tol`."""
         history: list[Step] = []
-        size, idle = 0, 0
+        size, idle, expected = 0, 0, tol
         while True:
-            survey = self._survey(tol)
+            survey = self._survey(tol, expected)
             held, elapsed = int(np.count_nonzero(survey.support)), time.perf_counter() - started
             history.append(Step(survey.objective, survey.certificate, held, size, elapsed))
             idle = 0 if _progressed(history) else idle + 1
@@ -53,12 +55,15 @@ class Solver:
                 return "stalled", history
 
             shortfall = self.certifier.shortfall(survey.certificate, tol)
-            chosen, goal, digits = plan(survey, self.regulariser, self.strategy, size, shortfall)
+            chosen, goal, digits = plan(
+                survey, self.regulariser, self.strategy, self.problem.is_tall, size, shortfall
+            )
             ws, size = Selection(self.problem, self.regulariser, survey.units[chosen]), chosen.size
             pull = survey.pull.take(ws.features if self.regulariser.grouped else chosen, axis=0)
             start = ws, self.point, pull, survey.violation
             if idle or not self.shortcuts or not try_stage(self.newton, *start):
                 self.newton.improve(*start, goal * 0.1**idle, digits)
+            expected = survey.certificate * goal / (survey.violation or 1.0)
             self.surveyor.release(ws.features)
             self.work.outer_iterations += 1
 
@@ -73,12 +78,17 @@ class Solver:
         if not math.isfinite(predictor.loss):
             raise ValueError("The loss overflows at coef_init. Start nearer to zero.")
         point.coef, point.intercept, point.predictor = coef, point.intercept + shift, predictor
-        self.surveyor.release(moved)
+        self.surveyor.release(moved, unseen=True)
 
-    def _survey(self, tol: float) -> Survey:
-        remainder = self.unpenalised.settle(self.point, self.certifier, tol)
+    def _survey(self, tol: float, expected: float) -> Survey:
+        """Make a pass. A certificate expected to be far off needs only a rough intercept."""
+        rough = expected > tol and self.regulariser.unpenalised.size == 0
+        accuracy = max(_ROUGH * min(expected, 1.0), negligible(tol)) if rough else negligible(tol)
+        remainder = self.unpenalised.settle(self.point, self.certifier, accuracy)
         self.surveyor.release(self.regulariser.unpenalised)
         survey = self.surveyor.survey(self.point)
+        if rough and survey.certificate <= tol and remainder > negligible(tol):
+            return self._survey(tol, tol)
         return survey._replace(certificate=survey.certificate + remainder) if remainder else survey
 
 

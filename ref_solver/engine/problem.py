@@ -13,12 +13,14 @@ from ref_solver.design.matrix import Columns, Design
 # Centring subtracts two numbers of the size of the squared norm, so less than this is rounding.
 _CENTRING_NOISE = 1e-13
 # Stands for zero curvature: the step is then huge, but no square of it overflows.
-_FLAT = 1e-140
+FLAT = 1e-140
+# Samples per feature at which random columns are within a third of orthonormal.
+_TALL = 50
 
 
 def centred_squares(squares: Floats, overlaps: Floats) -> Floats:
     """Return the squared norms left after centring, kept positive."""
-    return np.maximum(squares - overlaps**2, _CENTRING_NOISE * squares + _FLAT)
+    return np.maximum(squares - overlaps**2, _CENTRING_NOISE * squares + FLAT)
 
 
 @dataclass
@@ -37,6 +39,8 @@ class Problem:
         self.datafit = self.loss.datafit
         #: Whether the models' columns are centred.
         self.centred = self.fit_intercept or self.datafit.shift_invariant
+        #: Whether features hardly compete for the samples, so that most violators will stay.
+        self.is_tall = self.design.n_samples >= _TALL * self.design.size
         weights = self.loss.weights
         self.total_weight = float(weights.sum())
         #: The root of each sample's weight, or of their common weight.

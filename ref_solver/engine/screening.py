@@ -13,6 +13,8 @@ from ref_solver.design.matrix import Design
 
 _ALWAYS = -1.0  # in place of a bound: the feature may be away from zero
 _UNWEIGHTED = np.empty(0)
+# The residual may grow, or the threshold fall, by this factor before all features are listed anew.
+_HEADROOM, _LEAST_REACH = 1.5, 1e-300
 
 
 class Screen:
@@ -22,23 +24,24 @@ class Screen:
         self.design = design
         self.bounds = np.full(design.size, np.inf)
         self.residual: Floats | None = None
-        self._found = np.empty(design.size, dtype=np.int64)
+        # The first bound rules out all other features while |residual| / threshold <= reach.
+        self._in_reach: Indices = np.empty(0, dtype=np.int64)
+        self._reach = -1.0
 
     def suspects(self, residual: Floats, threshold: float, weights: Floats | None) -> Indices:
         """Return, in order, the features whose pull must be computed."""
-        design = self.design
+        design, factors = self.design, _UNWEIGHTED if weights is None else weights
         drift = 0.0 if self.residual is None else design.dual_norm(residual - self.residual)
-        self.residual = residual
-        count = _advance(
-            self.bounds,
-            design.norms,
-            drift,
-            design.dual_norm(residual),
-            float(threshold),
-            _UNWEIGHTED if weights is None else weights,
-            self._found,
-        )
-        return self._found[:count].copy()
+        self.residual, size = residual, design.dual_norm(residual)
+        if size / threshold > self._reach:
+            self._reach = max(_HEADROOM * size / threshold, _LEAST_REACH)
+            reachable = design.norms >= (1.0 if weights is None else weights) / self._reach
+            if self._in_reach.size:
+                reachable[self._in_reach] = True  # their bounds must keep up with the drift
+            self._in_reach = np.flatnonzero(reachable | (self.bounds < 0))
+        found = np.empty_like(self._in_reach)
+        limits = drift, size, float(threshold), factors
+        return found[: _advance(self._in_reach, self.bounds, design.norms, *limits, found)]
 
     def record(
         self,
@@ -53,13 +56,16 @@ class Screen:
         count = _record(self.bounds, features, pull, coef, float(threshold), factors)
         return features[:count], pull[:count]
 
-    def release(self, features: Indices) -> None:
-        """Take note that these features may have moved."""
+    def release(self, features: Indices, unseen: bool) -> None:
+        """Take note that these features may have moved, though perhaps `unseen` by any pass."""
+        if unseen:
+            self._reach = -1.0
         self.bounds[features] = _ALWAYS
 
 
 @kernel
 def _advance(
+    features: Indices,
     bounds: Floats,
     norms: Floats,
     drift: float,
@@ -69,7 +75,7 @@ def _advance(
     found: Indices,
 ) -> int:
     count = np.uint64(0)
-    for j in range(bounds.size):  # without branches: they would be mispredicted
+    for j in features:  # without branches: they would be mispredicted
         bound = min(bounds[j] + norms[j] * drift, norms[j] * size)
         limit = threshold * weights[j] if weights.size else threshold
         found[count] = j

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ref_solver._jit import kernel, routine
+from ref_solver._jit import allocating_kernel, routine
 from ref_solver._typing import Floats, Indices
 from ref_solver.engine.descent import sweep
 from ref_solver.engine.mixing import MEMORY, Memory, mix
@@ -30,7 +30,7 @@ def _shuffle(source: Indices, out: Indices, seed: Indices) -> None:
     seed[0] = bits
 
 
-@kernel
+@allocating_kernel
 def descend_shuffled(
     model: Model,
     terms: Terms,

@@ -34,6 +34,10 @@ class Subproblem:
     def entry_effort(self) -> float:
         return float(costs.SPARSE_ENTRY if isinstance(self.model.columns, Sparse) else 1)
 
+    @property
+    def on_gram(self) -> bool:
+        return isinstance(self.model.columns, Gram)
+
     def count(self, entries: int, visits: int = 0) -> None:
         """Record work done."""
         self.work.entries += entries

@@ -2,9 +2,13 @@
 
 import numpy as np
 
-from ref_solver._jit import kernel
+from ref_solver._jit import allocating_kernel
 from ref_solver._typing import Floats, Indices, Mask
+from ref_solver.design.gram import GramCache
+from ref_solver.design.matrix import Columns
+from ref_solver.design.storage import Gram
 from ref_solver.engine.cholesky import Factor, fold
+from ref_solver.engine.single_precision import cover
 from ref_solver.engine.subproblem import Subproblem
 from ref_solver.engine.terms import smooth_face
 
@@ -12,24 +16,35 @@ from ref_solver.engine.terms import smooth_face
 _WALK_BUDGET = 2e9
 
 
-def solve_support(sub: Subproblem, factor: Factor, features: Indices) -> bool:
+def solve_support(
+    sub: Subproblem, columns: Columns, features: Indices, cache: GramCache, factor: Factor
+) -> bool:
     """Move towards the minimiser on the current support. Return whether the objective fell."""
     entries, face = smooth_face(sub.terms, sub.coef)
     if entries.size == 0:
         return False
+    model = sub.model
+    if isinstance(model.columns, Gram):
+        gram = model.columns._replace(ids=model.columns.ids[entries])
+    else:
+        gram = cover(cache, columns.select(entries), features[entries], model.overlap[entries])
+    diagonal = model.lipschitz[entries]
     # Small coefficients go last: they are the likeliest to leave, and the last are cheap to drop.
-    rank = sub.coef[entries] ** 2 * sub.model.lipschitz[entries]
-    order, cost = factor.follow(sub.model, entries, features[entries], face[1], rank)
-    sub.count(cost)
+    rank = sub.coef[entries] ** 2 * diagonal
+    order, cost = factor.follow(
+        features[entries], gram, model.overlap[entries], diagonal, face[1], rank
+    )
+    sub.work.entries += cost
     if order is None:
         return False
     entries, (slopes, _, lower, upper) = entries[order], face.take(order, axis=1)
     x = sub.coef[entries]
-    sub.count(_walk(factor.upper, factor.kept, sub.pull(entries) - slopes, x, lower, upper))
+    descent = sub.pull(entries) - slopes
+    sub.work.entries += _walk(factor.upper, factor.kept, descent, x, lower, upper)
     return sub.search(entries, x)
 
 
-@kernel
+@allocating_kernel
 def _walk(factor: Floats, free: Mask, y: Floats, x: Floats, lower: Floats, upper: Floats) -> int:
     """Follow Newton's direction; fix each coordinate that meets a bound, and turn.
 

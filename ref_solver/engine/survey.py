@@ -41,24 +41,27 @@ class Surveyor:
         screening = screening and not self.regulariser.grouped
         self.screen = Screen(self.problem.design) if screening else None
 
-    def release(self, features: Indices) -> None:
-        """Take note that these features may have moved."""
+    def release(self, features: Indices, unseen: bool = False) -> None:
+        """Take note that these features may have moved, though perhaps `unseen` by any pass."""
         if self.screen is not None:
-            self.screen.release(features)
+            self.screen.release(features, unseen)
 
     def survey(self, point: Point) -> Survey:
         """Score and certify a point whose unpenalised part is optimal."""
         problem, regulariser = self.problem, self.regulariser
         problem.design.work.passes += 1
         if self.screen is not None and self._threshold_decides():
-            limit = _NEAR * regulariser.threshold, regulariser.weights
-            units = self.screen.suspects(point.predictor.residual, *limit)
+            limit, weights = _NEAR * regulariser.threshold, regulariser.weights
+            units = self.screen.suspects(point.predictor.residual, limit, weights)
             pull = problem.pull(units, point.predictor)
-            units, pull = self.screen.record(units, pull, point.coef, *limit)
+            units, pull = self.screen.record(
+                units, pull, point.coef, 0 if problem.is_tall else limit, weights
+            )
             seen = Selection(problem, regulariser, units)
         else:
             seen = Selection(problem, regulariser, np.arange(regulariser.n_units))
             pull = problem.pull(seen.features, point.predictor)
+            self.release(np.empty(0, dtype=np.int64), unseen=True)
         coef = point.coef.take(seen.features, axis=0).ravel()
         scores, support = map(regulariser.per_unit, self.curvature.scores(seen, point, pull))
         violation = float(scores.max(initial=0.0))

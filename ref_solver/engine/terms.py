@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ref_solver._jit import inline, kernel, routine
+from ref_solver._jit import allocating_kernel, inline, kernel, routine
 from ref_solver._typing import Floats, Indices, Mask
 from ref_solver.engine.scalar import Scalar, clip, conjugate, prox, slope, value
 
@@ -39,14 +39,19 @@ def magnitude(coef: Floats, start: int, stop: int) -> float:
 
 
 @inline
+def shrinkage(g: Scalar, norm: float, step: float) -> float:
+    """Return the factor by which the prox shrinks a block of this norm (appendix D)."""
+    return prox(g, norm, step) / norm if norm > 0 else 0.0
+
+
+@inline
 def prox_block(g: Scalar, point: Floats, size: int, step: float) -> None:
     """Replace point[:size] by its prox: the scalar prox of the norm, in the same direction."""
     total = 0.0
     for i in range(size):
         point[i] = clip(g, point[i])
         total += point[i] ** 2
-    norm = math.sqrt(total)
-    factor = prox(g, norm, step) / norm if norm > 0 else 0.0
+    factor = shrinkage(g, math.sqrt(total), step)
     for i in range(size):
         point[i] *= factor
 
@@ -117,20 +122,26 @@ def _fixed_point_distance(
     if stop - start == 1:
         moved = prox(g, coef[start] + pull[start] / lipschitz, weight / lipschitz)
         return lipschitz * abs(moved - coef[start])
-    point = np.empty(stop - start)
+    squares = total = 0.0
     for e in range(start, stop):
-        point[e - start] = coef[e] + pull[e] / lipschitz
-    prox_block(g, point, stop - start, weight / lipschitz)
+        squares += clip(g, coef[e] + pull[e] / lipschitz) ** 2
+    factor = shrinkage(g, math.sqrt(squares), weight / lipschitz)
     for e in range(start, stop):
-        point[e - start] -= coef[e]
-    return lipschitz * abs(magnitude(point, 0, stop - start))
+        total += (factor * clip(g, coef[e] + pull[e] / lipschitz) - coef[e]) ** 2
+    return lipschitz * math.sqrt(total)
 
 
 @kernel
 def score_terms(
-    terms: Terms, coef: Floats, pull: Floats, lipschitz: Floats, concavity: float
-) -> tuple[Floats, Mask]:
-    """Return each term's optimality violation, and whether it is in the generalised support.
+    terms: Terms,
+    coef: Floats,
+    pull: Floats,
+    lipschitz: Floats,
+    concavity: float,
+    scores: Floats,
+    support: Mask,
+) -> None:
+    """Write each term's optimality violation, and whether it is in the generalised support.
 
     The violation is the distance from `pull` to the subdifferential, negative inside it. Where
     the penalty is more concave than the datafit is curved, a critical point need not minimise
@@ -138,7 +149,6 @@ def score_terms(
     `lipschitz` may be empty if the penalty is convex.
     """
     g, count = terms.g, terms.weights.size
-    scores, support = np.empty(count), np.empty(count, np.bool_)
     at_zero = _subdifferential(g, 0.0)
     for b in range(count):
         start, stop, weight = terms.bounds[b], terms.bounds[b + 1], terms.weights[b]
@@ -158,7 +168,19 @@ def score_terms(
             support[b] = x > 0 or weight == 0
         if concavity > 0 and weight > 0 and weight * concavity >= lipschitz[b]:
             scores[b] = _fixed_point_distance(g, weight, coef, pull, start, stop, lipschitz[b])
-    return scores, support
+
+
+@inline
+def _dual_argument(terms: Terms, pull: Floats, b: int) -> float:
+    """Return the argument of g* for one term. Under positivity, a pull below 0 costs nothing."""
+    start, stop = terms.bounds[b], terms.bounds[b + 1]
+    floor = 0.0 if terms.g.lower == 0 and terms.g.upper == math.inf else -math.inf
+    if stop - start == 1:
+        return max(pull[start], floor) / terms.weights[b]
+    squares = 0.0
+    for e in range(start, stop):
+        squares += max(pull[e], floor) ** 2
+    return math.sqrt(squares) / terms.weights[b]
 
 
 @kernel
@@ -169,23 +191,19 @@ def penalty_gap(terms: Terms, coef: Floats, pull: Floats) -> tuple[float, float]
     """
     g, count = terms.g, terms.weights.size
     lowest, highest = slope(g, -math.inf, -1.0, 1.0), slope(g, math.inf, 1.0, 1.0)
-    duals = np.zeros(count)
     scale, inner = 1.0, 0.0
-    positive = g.lower == 0 and g.upper == math.inf
     for b in range(count):
-        start, stop, weight = terms.bounds[b], terms.bounds[b + 1], terms.weights[b]
-        if weight > 0:
-            v = squares = 0.0
-            for e in range(start, stop):
-                v = max(pull[e], 0.0) if positive else pull[e]
-                squares += v * v
-                inner += pull[e] * coef[e]
-            v = duals[b] = (v if stop - start == 1 else math.sqrt(squares)) / weight
+        if terms.weights[b] > 0:
+            v = _dual_argument(terms, pull, b)
             if v > highest or v < lowest:
                 scale = min(scale, (highest if v > 0 else lowest) / v)
+            for e in range(terms.bounds[b], terms.bounds[b + 1]):
+                inner += pull[e] * coef[e]
     gap = penalty_value(terms, coef) - scale * inner
     for b in range(count):
-        gap += terms.weights[b] * conjugate(g, min(max(scale * duals[b], lowest), highest))
+        if terms.weights[b] > 0:
+            v = min(max(scale * _dual_argument(terms, pull, b), lowest), highest)
+            gap += terms.weights[b] * conjugate(g, v)
     return scale, gap
 
 
@@ -203,7 +221,7 @@ def derivatives(g: Scalar, x: float, weight: float) -> tuple[float, float]:
     return first, (first - slope(g, near, outward, weight)) / (x - near) if near != x else 0.0
 
 
-@kernel
+@allocating_kernel
 def smooth_face(terms: Terms, coef: Floats) -> tuple[Indices, Floats]:
     """Return the scalar terms that sit at no corner and no bound, and describe them.
 

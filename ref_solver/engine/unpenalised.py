@@ -25,6 +25,11 @@ _ROUNDS = 4
 _ROUNDING = 4e-16
 
 
+def negligible(tol: float) -> float:
+    """Return the remainder that a final certificate may hold."""
+    return min(max(_TIGHTER * tol, _TIGHTEST), _LOOSEST)
+
+
 class Unpenalised:
     """Has its own Newton solver, so that the working set's Gram matrix is not displaced."""
 
@@ -49,14 +54,13 @@ class Unpenalised:
             self._minimise(self._nothing, point, 1e-13 * math.sqrt(abs(point.predictor.loss)))
         return point
 
-    def settle(self, point: Point, certifier: Certifier, tol: float) -> float:
+    def settle(self, point: Point, certifier: Certifier, goal: float) -> float:
         """Minimise over the unpenalised part. Return what is left, in the certificate's units."""
         units = self.regulariser.unpenalised
         if units.size == 0 and not self.problem.fit_intercept:
             return 0.0
         ws = Selection(self.problem, self.regulariser, units) if units.size else self._nothing
         unit = math.sqrt(max(certifier.null_excess, 0.0)) or 1.0
-        goal = min(max(_TIGHTER * tol, _TIGHTEST), _LOOSEST)
         return self._minimise(ws, point, goal * unit) / unit
 
     def _minimise(self, ws: Selection, point: Point, goal: float) -> float:

@@ -36,7 +36,12 @@ class Plan(NamedTuple):
 
 
 def plan(
-    survey: Survey, regulariser: Regulariser, strategy: Strategy, previous: int, shortfall: float
+    survey: Survey,
+    regulariser: Regulariser,
+    strategy: Strategy,
+    tall: bool,
+    previous: int,
+    shortfall: float,
 ) -> Plan:
     """Plan the next inner solve, given the factor by which the violation must still fall."""
     reduction = max(_SAFETY * shortfall, _MOST_REDUCTION)
@@ -48,15 +53,18 @@ def plan(
     if not strategy.working_set:
         return Plan(np.arange(survey.units.size), reduction * survey.violation, digits)
     newcomers = int(np.count_nonzero((survey.scores > 0) & ~survey.support))
+    everything = tall and held > 0 and regulariser.concavity == 0
+    everything &= 2 * (held + newcomers) > survey.units.size
     if regulariser.threshold == regulariser.concavity == 0:
         # Nothing favours zero, so most violators will move: growing by steps would only delay.
         near = survey.scores > -_NEAR_BOUND * survey.violation
         chosen, loose = np.flatnonzero(survey.support | near), _LOOSE_BOX
     else:
-        chosen, loose = _best(survey, max(_FIRST, int(_GROWTH * held))), _LOOSE
+        size = survey.units.size if everything else max(_FIRST, int(_GROWTH * held))
+        chosen, loose = _best(survey, size), _LOOSE
     settled = newcomers <= _FEW_NEWCOMERS * held or (
         held + newcomers <= chosen.size
-        and survey.violation <= _SMALL_VIOLATION * regulariser.threshold
+        and (everything or survey.violation <= _SMALL_VIOLATION * regulariser.threshold)
     )
     if not settled:
         reduction = max(reduction, loose)
