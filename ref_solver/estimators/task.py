@@ -10,7 +10,7 @@ from sklearn import exceptions
 
 from ref_solver import result
 from ref_solver._typing import Floats, Indices
-from ref_solver.datafits import Datafit
+from ref_solver.datafits import Datafit, Multinomial
 from ref_solver.path import alpha_max, path
 from ref_solver.solve import solve
 
@@ -105,6 +105,8 @@ class Task:
         coef, intercept = np.vstack([c.T for c in coefs]), np.hstack(intercepts)
         if self.constant:
             coef, intercept = coef[:, :-1].copy(), self.constant * coef[:, -1]
+        if isinstance(self.datafit, Multinomial):  # a common shift changes nothing, so fix it
+            intercept = intercept - intercept.mean()
         worst = float(np.max(certificates))
         state = int(max(n_iters)), worst, worst <= self.tol
         if self.classes is None and not self.separate and coefs[0].ndim == 1:

@@ -104,8 +104,8 @@ def test_fit_does_not_copy_x(kind):
 
 @each()
 def test_sparse_x_stays_sparse(name):
-    model, X, y = case(name, n=2000, n_features=3)
-    X = sparse.hstack([X + [1e3, 0, 0], sparse.eye_array(2000, 20_000)], format="csc")
+    model, X, y = case(name, n=500, n_features=3)  # few rows, so that a Gram matrix is small
+    X = sparse.hstack([X + [1e3, 0, 0], sparse.eye_array(500, 40_000)], format="csc")
     model.set_params(tol=1e-2)
     if hasattr(model, "standardize"):
         model.set_params(standardize=True)

@@ -1,6 +1,7 @@
 """scikit-learn's own checks, on every estimator."""
 
 import pytest
+from sklearn.base import clone, is_classifier
 from sklearn.utils.estimator_checks import check_estimator, estimator_checks_generator
 
 from ref_solver import estimators as e
@@ -9,25 +10,26 @@ from ref_solver import estimators as e
 SHORT = {"n_alphas": 2, "eps": 0.02, "cv": 2}
 ESTIMATORS = [getattr(e, name)(**SHORT if name.endswith("CV") else {}) for name in e.__all__]
 
-# The only excused checks, for LinearSVC at its default tol. They pass at a tighter one, below.
+# The only excused checks, for classifiers and searches at the default tol. All pass at a tight one.
 EXCUSED = dict.fromkeys(
     [f"check_sample_weight_equivalence_on_{kind}_data" for kind in ("dense", "sparse")],
     "They want two fits equal to 1e-7, but a gap of tol bounds the coefficients only by its square "
-    "root, and repeating rows gives another dual problem with other iterates.",
+    "root, and repeating rows changes the iterates.",
 )
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 @pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)
 def test_check_estimator(estimator):
-    excused = EXCUSED if isinstance(estimator, e.LinearSVC) else None
+    excused = EXCUSED if is_classifier(estimator) or hasattr(estimator, "cv") else None
     results = check_estimator(estimator, expected_failed_checks=excused, on_fail=None)
     assert not {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"}
     assert sum(result["status"] == "passed" for result in results) > 50
 
 
-def test_the_excused_checks_pass_at_a_tight_tolerance():
-    checks = estimator_checks_generator(e.LinearSVC(tol=1e-14))
+@pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)
+def test_the_excused_checks_pass_at_a_tight_tolerance(estimator):
+    checks = estimator_checks_generator(clone(estimator).set_params(tol=1e-14))
     excused = [(model, check) for model, check in checks if check.func.__name__ in EXCUSED]
     assert len(excused) == len(EXCUSED)
     for model, check in excused:

@@ -152,7 +152,9 @@ def test_path_leaves_zero_at_alpha_max_and_each_point_is_stationary(datafit, pen
     terms = reference.blocks(case.penalty, fits.coefs[0].shape)[1]
     penalised = np.concatenate([entries for weight, entries in terms if weight])
     assert not fits.coefs[1].ravel()[penalised].any()
-    assert fits.coefs[2].ravel()[penalised].any() == (top > 0)
+    # alpha_max is only an upper bound for a non-convex penalty on a loss of unbounded curvature.
+    exact = name(penalty) in CONVEX or np.isfinite(datafit.max_curvature)
+    assert fits.coefs[2 if exact else 0].ravel()[penalised].any() == (top > 0)
     for k, alpha in enumerate(alphas):
         at = replace(scalar, alpha=alpha)
         point = replace(case, penalty=at if lift == "plain" else replace(case.penalty, penalty=at))
