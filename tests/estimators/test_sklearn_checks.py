@@ -28,8 +28,9 @@ def test_check_estimator(estimator):
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)
+@pytest.mark.filterwarnings("ignore::ref_solver.ConvergenceWarning")  # tol is at rounding level
 def test_the_excused_checks_pass_at_a_tight_tolerance(estimator):
-    checks = estimator_checks_generator(clone(estimator).set_params(tol=1e-14))
+    checks = estimator_checks_generator(clone(estimator).set_params(tol=1e-16))
     excused = [(model, check) for model, check in checks if check.func.__name__ in EXCUSED]
     assert len(excused) == len(EXCUSED)
     for model, check in excused:
