@@ -4,9 +4,10 @@ import hashlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -54,7 +55,13 @@ def allocating_kernel(function: F) -> F:
 
 def routine(function: F, **options: Any) -> F:
     """Compile a function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS | options)(function)
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(**OPTIONS | options)(function))
+
+
+def generated(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Make a compiled function out of one that emits LLVM code."""
+    return intrinsic(function)
 
 
 def inline(function: F) -> F:

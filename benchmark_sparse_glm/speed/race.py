@@ -53,11 +53,12 @@ def contenders(work: str, families: Sequence[str]) -> list[type[SuiteSolver]]:
 
 
 def race(
-    problem: Problem, peers: Sequence[type[SuiteSolver]], cap: float, known: Record | None = None
+    problem: Problem, peers: Sequence[type[SuiteSolver]], cap: float, known: Record | None = None, lead: float = math.inf
 ) -> Record:
     """Each solver's status, tolerance and time, by name.
 
-    With `known`, an earlier result on this problem, only its fastest peer runs again.
+    With `known`, an earlier result on this problem, only its fastest peer runs again. A peer that
+    takes `lead` times as long as ours is stopped, which can only understate our ratio.
     """
     entries: Record = dict(known or {})
     with ExitStack() as stack:
@@ -65,6 +66,7 @@ def race(
         our_cap = OUR_CAP_FACTOR * cap
         entries[OURS] = _entry(search(lambda tol: ours.run(tol, our_cap), TARGET))
         workers = {OURS: ours} if entries[OURS]["status"] == "reached" else {}
+        patience = lead * entries[OURS]["time"] / MARGIN if workers else math.inf
         best = math.inf
         for kind in peers:
             if known is not None and kind.name != fastest(known):
@@ -77,7 +79,8 @@ def race(
             if known is None:
                 # Non-convex objectives are compared with upstream's, so let it finish.
                 needed = kind.name == UPSTREAM and not problem.convex
-                entries[kind.name] = _entry(_challenge(worker, math.inf if needed else best, cap))
+                rival = math.inf if needed else min(best, patience)
+                entries[kind.name] = _entry(_challenge(worker, rival, cap))
             if entries[kind.name]["status"] == "reached":
                 workers[kind.name] = worker
                 best = min(best, entries[kind.name]["time"])

@@ -17,6 +17,7 @@ from benchmark_sparse_glm.speed.race import Record
 from benchmark_sparse_glm.suite.fingerprint import solver_code
 
 FORMAT = 1
+LIMITS = ("cap", "lead")
 
 
 def run_table(
@@ -24,6 +25,7 @@ def run_table(
     loaders: dict[str, Loader],
     families: Sequence[str],
     cap: float,
+    lead: float,
     out: Path,
     retime: bool,
     echo: Callable[[str], None],
@@ -49,17 +51,17 @@ def run_table(
         # The last winner on this work and data goes first, to tighten the cap for the others.
         favourite = winners.get((case.work, case.data))
         kinds = sorted(peers[case.work], key=lambda kind: kind.name != favourite)
-        terms = {"data_hash": digest, "cap": cap, "peers": sorted(kind.name for kind in kinds)}
+        terms = {"data_hash": digest, "cap": cap, "lead": lead, "peers": sorted(kind.name for kind in kinds)}
         old = state["cases"].get(case.key)
         if old is not None and not _comparable(old, terms):
             old = None
         if old is None or retime or old["code"] != solver_code():
             problem = case.pose(X, y)
-            solvers = race.race(problem, kinds, cap, old and old["solvers"])
+            solvers = race.race(problem, kinds, cap, old and old["solvers"], lead)
             state["cases"][case.key] = {
                 **dataclasses.asdict(case),
                 **terms,
-                "cap": cap if old is None else old["cap"],
+                **{limit: (old or terms)[limit] for limit in LIMITS},
                 **race.shape(problem),
                 "code": solver_code(),
                 "pass_time": race.pass_time(problem),
@@ -78,7 +80,7 @@ def _comparable(old: Record, terms: Record) -> bool:
     winner = race.fastest(old["solvers"])
     decided = winner is not None and old["solvers"][winner]["status"] == "reached"
     same = all(old[key] == terms[key] for key in ("data_hash", "peers"))
-    return same and (decided or terms["cap"] <= old["cap"])
+    return same and (decided or all(terms[limit] <= old[limit] for limit in LIMITS))
 
 
 def _read(path: Path) -> Record:

@@ -18,9 +18,9 @@ _PROBE_ROWS = 6
 
 def check_matrix(X: Any) -> Matrix:
     """Check X's type, shape and sparse structure. `Design` checks that it is finite."""
-    if hasattr(X, "sparse") and hasattr(X.sparse, "to_coo"):  # a frame of sparse columns
-        if all(dtype.fill_value == 0 for dtype in X.dtypes):
-            X = X.sparse.to_coo()
+    sparse_frame = hasattr(X, "sparse") and hasattr(X.sparse, "to_coo")
+    if sparse_frame and all(dtype.fill_value == 0 for dtype in X.dtypes):
+        X = X.sparse.to_coo()
     if not sparse.issparse(X):
         X = as_floats("X", X)
     if X.ndim != 2 or 0 in X.shape:

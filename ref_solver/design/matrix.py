@@ -19,7 +19,7 @@ _NO_DIRECTION = np.empty((1, 0))
 _THREADED_ENTRIES = 2_000_000
 # With several tasks, BLAS does a multiply-add in an eighth of the time of a one-off load.
 BLAS_REUSE = 8
-# Entries and least columns per matrix product. A small one stays in cache, and BLAS does not repack it.
+# Entries and least columns per matrix product: BLAS does not repack one that is this small.
 _PRODUCT_ENTRIES, _LEAST_TILE = 40_000, 32
 
 

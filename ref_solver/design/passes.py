@@ -48,14 +48,15 @@ def inspect(values: Floats, rows: Indices, indptr: Indices, l1_norms: Floats) ->
     for k in range(ONE, np.uint64(indptr[-1])):
         falls += rows[k] <= rows[k - ONE]
     for j in range(l1_norms.size):
-        k, stop, total = np.uint64(indptr[j]), np.uint64(indptr[j + 1]), 0.0
-        if k < stop:
-            falls -= (k > 0) & (rows[k] <= rows[max(k, ONE) - ONE])  # between columns is fine
+        start, stop, total = np.uint64(indptr[j]), np.uint64(indptr[j + 1]), 0.0
+        if start < stop:
+            if start > 0:  # a fall between two columns is no fault
+                falls -= rows[start] <= rows[start - ONE]
             for offset in range(4):  # without a branch: most columns of text end here
-                e = k + np.uint64(offset)
-                total += abs(values[min(e, stop - ONE)]) * (e < stop)
-            for e in range(k + FOUR, stop):
-                total += abs(values[e])
+                e = start + np.uint64(offset)
+                total += abs(values[e if e < stop else start]) * (e < stop)
+            for k in range(start + FOUR, stop):
+                total += abs(values[k])
         l1_norms[j] = total
     return falls == 0
 

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.extending import intrinsic, overload
+from numba.extending import overload
 
-from ref_solver._jit import OPTIONS, inline
+from ref_solver._jit import OPTIONS, generated, inline
 from ref_solver._typing import Floats, Indices
 
 # Unsigned indices spare numba its check for negative ones.
@@ -64,8 +64,10 @@ def _by_storage(dense: Any, sparse: Any, gram: Any) -> Callable[..., Any]:
 
     for storage, implementation in table.items():
         # Given leave to reassociate, the compiler turns sparse loops into slower gathers.
-        options = {**OPTIONS, "fastmath": {"contract"}} if storage is Sparse else OPTIONS
-        register = overload(operation, jit_options={"forceinline": True, **options}, strict=False)
+        options: Any = {**OPTIONS, "forceinline": True}
+        if storage is Sparse:
+            options["fastmath"] = {"contract"}
+        register = overload(operation, jit_options=options, strict=False)
         register(_only_for(storage, implementation))
     return operation
 
@@ -164,7 +166,7 @@ def _gram_cost(columns: Gram, j: int) -> tuple[int, int]:
     return 1, columns.width
 
 
-@intrinsic
+@generated
 def _touch(_: Any, array: Any, index: Any) -> Any:
     """Ask the processor to start loading array[index]. An index past the end is harmless."""
 

@@ -32,7 +32,7 @@ class Factor:
         where, present = find(self.features, features)
         keep = self.kept & present
         folds = self.features.size - np.flatnonzero(self.kept & ~keep)
-        update = folds @ folds + (size - np.count_nonzero(keep)) * size**2 / (2 * BLAS_REUSE)
+        update = float(folds @ folds + (size - keep.sum()) * size**2 / (2 * BLAS_REUSE))
         return where, keep & (update < afresh), min(update, afresh) + 3 * size**2
 
     def price(self, features: Indices) -> float:
@@ -82,7 +82,7 @@ class Factor:
 
 @routine
 def fold(upper: Floats, kept: Mask, gone: int, y: Floats) -> int:
-    """Remove one coordinate by Givens rotations, which also act on y. Return the entries touched."""
+    """Remove a coordinate by Givens rotations, which also act on y. Return the entries touched."""
     kept[gone], touched = False, 0
     for i in range(gone + 1, kept.size):
         if kept[i]:

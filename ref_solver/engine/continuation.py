@@ -18,7 +18,7 @@ _LEAST_FACTOR = 1.5
 
 
 def try_stage(newton: Newton, ws: Selection, point: Point, pull: Floats, violation: float) -> bool:
-    """Improve the point under a stronger penalty. Return False, with no change, if that is no use."""
+    """Improve the point under a stronger penalty. Return False, with no change, if in vain."""
     problem, regulariser = newton.problem, newton.regulariser
     crowded = not problem.design.is_sparse and problem.design.size > problem.design.n_samples
     if not (regulariser.alpha_sets_threshold and (crowded or regulariser.concavity > 0)):

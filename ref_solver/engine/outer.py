@@ -56,7 +56,7 @@ class Solver:
 
             shortfall = self.certifier.shortfall(survey.certificate, tol)
             chosen, goal, digits = plan(
-                survey, self.regulariser, self.strategy, self.problem.is_tall, size, shortfall
+                survey, self.problem, self.regulariser, self.strategy, size, shortfall
             )
             ws, size = Selection(self.problem, self.regulariser, survey.units[chosen]), chosen.size
             pull = survey.pull.take(ws.features if self.regulariser.grouped else chosen, axis=0)

@@ -11,9 +11,8 @@ from typing import Any, NamedTuple
 import numba
 from llvmlite import ir
 from numba.core.errors import NumbaError
-from numba.extending import intrinsic
 
-from ref_solver._jit import cached, inline
+from ref_solver._jit import cached, generated, inline
 from ref_solver.penalties.base import MAX_PARAMETERS, Penalty
 
 
@@ -64,7 +63,7 @@ def _compile(function: Any) -> Any:
         raise ValueError(f"numba cannot compile {function.__qualname__}: {error}") from None
 
 
-@intrinsic
+@generated
 def _call(_: Any, address: Any, leading: Any, parameters: Any, arity: Any) -> Any:
     """Call the C function at `address` with `leading` and the first `arity` parameters."""
 

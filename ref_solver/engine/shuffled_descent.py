@@ -54,7 +54,7 @@ def descend_shuffled(
     size, violation, whole_cost, since_whole, since_mix = count, math.inf, 0.0, 0.0, 0.0
     widest = count
     while True:
-        slot = np.int64(seed[1] % np.uint64(MEMORY))
+        slot = int(np.int64(seed[1])) % MEMORY
         change, move = memory.changes[slot], memory.moves[slot]
         if since_mix == 0 and mix_cost < math.inf:
             widest = size

@@ -79,7 +79,7 @@ class Unpenalised:
         return remainder
 
     def _remainder(self, ws: Selection, point: Point, pull: Floats) -> float:
-        """Return the gradient's norm with each column at curvature 1. Its square is an objective."""
+        """Return the gradient's norm with each column at curvature 1: the root of an objective."""
         problem, predictor = self.problem, point.predictor
         curvature = problem.datafit.max_curvature * problem.total_weight
         if not math.isfinite(curvature):

@@ -5,14 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ref_solver._typing import Indices
+from ref_solver._typing import Floats, Indices
+from ref_solver.engine import costs
+from ref_solver.engine.problem import Problem
 from ref_solver.engine.regulariser import Regulariser
 from ref_solver.engine.survey import Survey
 from ref_solver.strategy import Strategy
 
 # The paper leaves the first size open; its package starts from 10. A set of 100 costs little more.
 _PAPER_FIRST, _FIRST = 10, 100
-_GROWTH = 2.0
+# Scores are stale once the set has grown by more than this factor, however cheap it is.
+_MOST_GROWTH = 10
+_COST_GROWTH = 2.0
 # The certificate follows the violation only roughly, so aim a little past it.
 _SAFETY = 0.3
 # Rounding leaves about this much of a violation after one solve.
@@ -37,45 +41,55 @@ class Plan(NamedTuple):
 
 def plan(
     survey: Survey,
+    problem: Problem,
     regulariser: Regulariser,
     strategy: Strategy,
-    tall: bool,
     previous: int,
     shortfall: float,
 ) -> Plan:
     """Plan the next inner solve, given the factor by which the violation must still fall."""
-    reduction = max(_SAFETY * shortfall, _MOST_REDUCTION)
-    held = int(np.count_nonzero(survey.support))
-    if not strategy.tuned:
-        size = max(_PAPER_FIRST, previous, 2 * held) if strategy.working_set else survey.units.size
-        return Plan(_best(survey, size), reduction * survey.violation, 0.0)
-    digits = -math.log10(reduction)
-    if not strategy.working_set:
-        return Plan(np.arange(survey.units.size), reduction * survey.violation, digits)
+    reduction, count = max(_SAFETY * shortfall, _MOST_REDUCTION), survey.units.size
+    held, digits = int(np.count_nonzero(survey.support)), -math.log10(reduction)
+    if not (strategy.tuned and strategy.working_set):
+        size = max(_PAPER_FIRST, previous, 2 * held) if strategy.working_set else count
+        return Plan(_best(survey, size), reduction * survey.violation, digits)
+
     newcomers = int(np.count_nonzero((survey.scores > 0) & ~survey.support))
-    everything = tall and held > 0 and regulariser.concavity == 0
-    everything &= 2 * (held + newcomers) > survey.units.size
-    if regulariser.threshold == regulariser.concavity == 0:
+    convex, size, loose = regulariser.concavity == 0, max(_FIRST, 2 * held), _LOOSE
+    everything = problem.is_tall and convex and held > 0 and 2 * (held + newcomers) > count
+    if everything:
+        size = count
+    elif convex and regulariser.threshold == 0:
         # Nothing favours zero, so most violators will move: growing by steps would only delay.
         near = survey.scores > -_NEAR_BOUND * survey.violation
-        chosen, loose = np.flatnonzero(survey.support | near), _LOOSE_BOX
-    else:
-        size = survey.units.size if everything else max(_FIRST, int(_GROWTH * held))
-        chosen, loose = _best(survey, size), _LOOSE
-    settled = newcomers <= _FEW_NEWCOMERS * held or (
-        held + newcomers <= chosen.size
-        and (everything or survey.violation <= _SMALL_VIOLATION * regulariser.threshold)
-    )
-    if not settled:
+        size, loose = int(np.count_nonzero(survey.support | near)), _LOOSE_BOX
+    elif convex and problem.design.is_sparse and 0 < held < newcomers and not regulariser.grouped:
+        size = max(size, _size_at_double_cost(survey, problem, held, newcomers))
+
+    small = survey.violation <= _SMALL_VIOLATION * regulariser.threshold
+    settled = newcomers <= _FEW_NEWCOMERS * held or everything
+    if not (settled or (small and held + newcomers <= size)):
         reduction = max(reduction, loose)
-    if newcomers > 2 * chosen.size:  # this set will soon be outgrown
+    if newcomers > 2 * size:  # this set will soon be outgrown
         digits = -math.log10(reduction)
-    return Plan(chosen, reduction * survey.violation, digits)
+    return Plan(_best(survey, size), reduction * survey.violation, digits)
+
+
+def _ranks(survey: Survey) -> Floats:
+    return np.where(survey.support, np.inf, survey.scores)
 
 
 def _best(survey: Survey, size: int) -> Indices:
     """Return the generalised support, filled up to `size` with the largest scores."""
     if size >= survey.units.size:
         return np.arange(survey.units.size)
-    ranks = np.where(survey.support, np.inf, survey.scores)
-    return np.sort(np.argpartition(ranks, -size)[-size:])
+    return np.sort(np.argpartition(_ranks(survey), -size)[-size:]) if size else np.arange(0)
+
+
+def _size_at_double_cost(survey: Survey, problem: Problem, held: int, newcomers: int) -> int:
+    """In text the longest columns enter first, so doubling the cost adds far more than double."""
+    best = _best(survey, min(held + newcomers, _MOST_GROWTH * held))
+    best = best[np.argsort(-_ranks(survey)[best])]
+    lengths = problem.design.select(survey.units[best]).lengths()
+    effort = (2 * costs.SPARSE_ENTRY * lengths + costs.VISIT).cumsum()
+    return int(effort.searchsorted(_COST_GROWTH * effort[held - 1]))

@@ -50,7 +50,7 @@ class Groups(Lifted):
             if left_over:
                 raise ValueError(f"groups of {groups} do not divide the {n_features} features.")
             return np.arange(n_features), np.full(count, groups)
-        if not np.iterable(groups) or len(groups) == 0:
+        if not hasattr(groups, "__len__") or len(groups) == 0:
             raise ValueError(f"groups must be a size, sizes or lists of indices, got {groups!r}.")
         if all(np.ndim(group) == 0 for group in groups):
             for size in groups:
