@@ -3,13 +3,16 @@
 BLAS splits sums differently for each thread count, so it is held to one thread during a fit.
 The fit runs its own tasks, each writing its own outputs, on as many threads as BLAS was allowed.
 Threads live for one call only, so a forked child inherits no pool.
+
+Only one Python thread can control BLAS. A fit in another starts no threads, and its last digits
+can depend on BLAS's limit at the time.
 """
 
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any
 
@@ -18,61 +21,59 @@ from threadpoolctl import ThreadpoolController
 
 
 @cache
-def _libraries() -> list[Any]:
-    return ThreadpoolController().select(user_api="blas").lib_controllers
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
 
 
-class _Limit:
-    """The process-wide limit on BLAS, shared by fits that overlap in time."""
+def _allowed() -> list[int]:
+    return [library.num_threads for library in _blas().lib_controllers]
+
+
+class _Owner:
+    """The one fit that holds BLAS's limit, which is shared by the whole process."""
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
-        self.fits = 0
-        self.allowed: list[int] = []
-
-    def acquire(self) -> None:
-        with self.lock:
-            if self.fits == 0:
-                self.allowed = [library.num_threads for library in _libraries()]
-                self._apply([1] * len(self.allowed))
-            self.fits += 1
+        self.limit = ExitStack()
+        self.thread: int | None = None
+        self.count = 1
 
     def release(self) -> None:
-        with self.lock:
-            self.fits -= 1
-            if self.fits == 0:
-                self._apply(self.allowed)
+        self.limit.close()
+        self.thread, self.count = None, 1
 
     def reset_after_fork(self) -> None:
+        self.release()
         self.lock = threading.Lock()
-        if self.fits:
-            self.fits = 0
-            self._apply(self.allowed)
-
-    def _apply(self, counts: list[int]) -> None:
-        for library, allowed, count in zip(_libraries(), self.allowed, counts, strict=True):
-            if allowed != 1:
-                library.set_num_threads(count)
 
 
-_LIMIT = _Limit()
+_OWNER = _Owner()
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_LIMIT.reset_after_fork)
+    os.register_at_fork(after_in_child=_OWNER.reset_after_fork)
 
 
 @contextmanager
 def own_threads() -> Iterator[None]:
-    """Take over BLAS's threads for the length of a fit."""
-    _LIMIT.acquire()
+    """Take over BLAS's threads for the length of a fit, unless another thread controls them."""
+    lock = _OWNER.lock
+    if not lock.acquire(blocking=False):
+        yield
+        return
     try:
+        allowed = _allowed()
+        if max(allowed, default=1) > 1:
+            _OWNER.limit.enter_context(_blas().limit(limits=1))
+            if max(_allowed()) == 1:
+                _OWNER.thread, _OWNER.count = threading.get_ident(), min(allowed)
         yield
     finally:
-        _LIMIT.release()
+        _OWNER.release()
+        lock.release()
 
 
 def n_threads() -> int:
     """Return how many threads the current fit may use."""
-    return min(_LIMIT.allowed, default=1) if _LIMIT.fits else 1
+    return _OWNER.count if _OWNER.thread == threading.get_ident() else 1
 
 
 def run_all(task: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:

@@ -50,7 +50,13 @@ def _out_option(name: str, text: str = "The Markdown file to write.") -> Any:
 @click.option("--intercept/--no-intercept", default=None, help="Only with, or only without.")
 @click.option("--peer", multiple=True, help="Only this peer, by its solver name.")
 @click.option("--cap", type=POSITIVE, default=30.0, show_default=True, help=CAP_HELP)
-@click.option("--lead", type=POSITIVE, default=100.0, show_default=True, help="End a peer's run at this many times our time.")
+@click.option(
+    "--lead",
+    type=POSITIVE,
+    default=100.0,
+    show_default=True,
+    help="End a peer's run at this many times our time.",
+)
 @click.option("--retime", is_flag=True, help="Time stored cases again, against their fastest peer.")
 @_out_option("speed.json", "Results, resumed if present. The Markdown goes beside it.")
 @click.pass_context
@@ -74,7 +80,14 @@ def command(ctx: click.Context, /, **options: Any) -> None:
     selected = cases.select(options["plan"], list(loaders), *choices)
     peers = options["peer"] or list(race.FAMILIES)
     summary = table.run_table(
-        selected, loaders, peers, options["cap"], options["lead"], out, options["retime"], click.echo
+        selected,
+        loaders,
+        peers,
+        options["cap"],
+        options["lead"],
+        out,
+        options["retime"],
+        click.echo,
     )
     click.echo(f"\n{summary}\n\nWrote {out} and {out.with_suffix('.md')}")
 

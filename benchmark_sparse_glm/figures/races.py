@@ -1,7 +1,6 @@
 """Runs the timed experiments through benchopt, whose cache lets an interrupted run resume."""
 
 import contextlib
-import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -18,9 +17,9 @@ from benchmark_sparse_glm.figures.experiments import Options, Pattern, Race, Una
 from benchmark_sparse_glm.results import CERTIFICATE, read_results
 from benchmark_sparse_glm.speed.machine import measured_on
 from benchmark_sparse_glm.suite import problem_class
+from benchmark_sparse_glm.suite.copying import copy_benchmark
 from benchmark_sparse_glm.suite.stopping import TARGET
 
-PLUG_INS = ("objectives", "solvers", "datasets")
 COPY_MARK = ".copied-by-sparse-glm"
 
 
@@ -64,10 +63,7 @@ def _working_copy(options: Options) -> Path:
         raise SuiteError(f"{folder} is in the way; choose another --out")
     folder.mkdir(parents=True, exist_ok=True)
     (folder / COPY_MARK).touch()
-    for name in PLUG_INS:
-        shutil.rmtree(folder / name, ignore_errors=True)
-        shutil.copytree(options.root / name, folder / name, ignore=shutil.ignore_patterns("__py*"))
-    shutil.copyfile(options.root / "objective.py", folder / "objective.py")
+    copy_benchmark(options.root, folder)
     return folder
 
 

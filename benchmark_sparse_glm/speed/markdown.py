@@ -70,12 +70,14 @@ def page(state: Record) -> str:
     )
     losses = [r for r in records if (found := ratio(r)) and found.value < _floor(r)]
     shapes = {r["data"]: (*r["shape"], r["entries"]) for r in records}
+    leads = ", ".join(f"{lead:g}" for lead in sorted({r["lead"] for r in records}))
     caps = ", ".join(f"{cap:g} s" for cap in sorted({r["cap"] for r in records}))
     codes = ", ".join(sorted({r["code"] for r in records}))
     parts = [
         "Time to a recomputed certificate of 1e-6 on one thread. `skglm` is this project's solver. "
         "A ratio is the fastest peer's time over ours; a pass is the time of one `X.T @ y`. "
-        f"Peers were capped at {caps}; ≥ marks a lower bound that follows from the cap. "
+        f"Peers were capped at {caps} or at {leads} times our time; ≥ marks a lower bound that "
+        "follows from the cap. "
         "Multitask cases on data with one target use 10 simulated targets.",
         summary(records),
         "### Cases below their floor",

@@ -53,7 +53,11 @@ def contenders(work: str, families: Sequence[str]) -> list[type[SuiteSolver]]:
 
 
 def race(
-    problem: Problem, peers: Sequence[type[SuiteSolver]], cap: float, known: Record | None = None, lead: float = math.inf
+    problem: Problem,
+    peers: Sequence[type[SuiteSolver]],
+    cap: float,
+    known: Record | None = None,
+    lead: float = math.inf,
 ) -> Record:
     """Each solver's status, tolerance and time, by name.
 

@@ -51,7 +51,12 @@ def run_table(
         # The last winner on this work and data goes first, to tighten the cap for the others.
         favourite = winners.get((case.work, case.data))
         kinds = sorted(peers[case.work], key=lambda kind: kind.name != favourite)
-        terms = {"data_hash": digest, "cap": cap, "lead": lead, "peers": sorted(kind.name for kind in kinds)}
+        terms = {
+            "data_hash": digest,
+            "cap": cap,
+            "lead": lead,
+            "peers": sorted(kind.name for kind in kinds),
+        }
         old = state["cases"].get(case.key)
         if old is not None and not _comparable(old, terms):
             old = None

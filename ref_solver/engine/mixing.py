@@ -35,27 +35,24 @@ _MOST_ERROR = 1e5
 
 
 class Memory(NamedTuple):
-    """Recent steps in the coefficients and in the state. The last slot and `system` are scratch.
+    """Recent steps in the coefficients and in the state. Their last slot is scratch space.
 
     Mixing builds moves from moves, which compounds their rounding. `errors` bounds that, in
-    units of one rounding.
+    units of one rounding. `system` and `frozen` are scratch space too.
     """
 
     changes: Floats
     moves: Floats
     errors: Floats
     system: Floats
+    frozen: Indices
 
 
 def new_memory(coef: Floats, state: Floats) -> Memory:
     """Return a memory with no steps in it."""
     slots = MEMORY + 1
-    return Memory(
-        np.zeros((slots, coef.size)),
-        np.zeros((slots, *state.shape)),
-        np.ones(slots),
-        np.empty((slots, slots)),
-    )
+    steps = np.zeros((slots, coef.size)), np.zeros((slots, *state.shape))
+    return Memory(*steps, np.ones(slots), np.empty((slots, slots)), np.empty(coef.size, np.int64))
 
 
 @routine
@@ -124,18 +121,17 @@ def _add_datafit(model: Model, state: Floats, memory: Memory, system: Floats) ->
 
 
 @routine
-def _weights(
-    model: Model,
-    terms: Terms,
-    coef: Floats,
-    state: Floats,
-    memory: Memory,
-    swept: Indices,
-    n_moved: int,
-    system: Floats,
+def _add_penalty(
+    terms: Terms, linear: Floats, coef: Floats, memory: Memory, swept: Indices, n_moved: int
 ) -> int:
-    """Leave in `system[:, -1]` the Newton step in the span of the remembered steps."""
-    g, kinked, changes, touched = terms.g, has_kink(terms.g), memory.changes, 0
+    """Start the system with the penalty and the linear term. List the entries that must freeze."""
+    g, kinked, changes, system, n_frozen = (
+        terms.g,
+        has_kink(terms.g),
+        memory.changes,
+        memory.system,
+        0,
+    )
     for a in range(MEMORY):
         for c in range(MEMORY + 1):
             system[a, c] = 0.0
@@ -149,30 +145,40 @@ def _weights(
         block = stop - start > 1 and x != 0
         bend = first / x if block else second
         for e in range(start, stop):
-            if not (live and g.lower < coef[e] < g.upper):
-                if (
-                    changes[0, e] != 0
-                    or changes[1, e] != 0
-                    or changes[2, e] != 0
-                    or changes[3, e] != 0
-                ):
-                    touched += _freeze(model, memory, e)
-                continue
-            descent = model.linear[e] - (bend * coef[e] if block else first)
-            for a in range(MEMORY):
-                system[a, MEMORY] += descent * changes[a, e]
-            if bend != 0:
+            if live and g.lower < coef[e] < g.upper:
+                descent = linear[e] - (bend * coef[e] if block else first)
                 for a in range(MEMORY):
-                    for c in range(a + 1):
+                    system[a, MEMORY] += descent * changes[a, e]
+                    for c in range(a + 1 if bend != 0 else 0):
                         system[a, c] += bend * changes[a, e] * changes[c, e]
+            else:
+                memory.frozen[n_frozen] = e
+                n_frozen += 1
         if live and block:
             _add_block(changes, coef, start, stop, x, second - bend, system)
-    _add_datafit(model, state, memory, system)
+    return n_frozen
+
+
+@routine
+def _combine(memory: Memory, coef: Floats, newest: int, candidate: Floats) -> float:
+    """Solve the system, and write the step and its move. Return the move's rounding error."""
+    system, changes, moves = memory.system, memory.changes, memory.moves
+    memory.errors[newest], error = 1.0, 0.0
     for a in range(MEMORY):
         for c in range(a):
             system[c, a] = system[a, c]
     solve_small(system[:MEMORY])
-    return touched
+    for slot in range(MEMORY):
+        error += abs(system[slot, MEMORY]) * memory.errors[slot]
+    w0, w1, w2, w3 = system[0, MEMORY], system[1, MEMORY], system[2, MEMORY], system[3, MEMORY]
+    for e in range(coef.size):
+        step = w0 * changes[0, e] + w1 * changes[1, e] + w2 * changes[2, e] + w3 * changes[3, e]
+        changes[MEMORY, e], candidate[e] = step, coef[e] + step
+    for t in range(moves.shape[1]):
+        for i in range(moves.shape[2]):
+            pair = w0 * moves[0, t, i] + w1 * moves[1, t, i]
+            moves[MEMORY, t, i] = pair + w2 * moves[2, t, i] + w3 * moves[3, t, i]
+    return error
 
 
 @routine
@@ -187,36 +193,19 @@ def mix(
     n_moved: int,
     candidate: Floats,
 ) -> int:
-    """Step to the best point in the span of the memory, if the objective falls there.
+    """Take the Newton step in the span of the memory, if the objective falls.
 
     The first `n_moved` of the terms in `swept` take part. The step is added to slot `newest`.
     Return the matrix entries touched.
     """
-    g, kinked, system = terms.g, has_kink(terms.g), memory.system
-    touched = _weights(model, terms, coef, state, memory, swept, n_moved, system)
-    changes, moves = memory.changes, memory.moves
-    change, move = changes[MEMORY], moves[MEMORY]
-    w0, w1, w2, w3 = system[0, MEMORY], system[1, MEMORY], system[2, MEMORY], system[3, MEMORY]
-    memory.errors[newest], error = 1.0, 0.0
-    for slot in range(MEMORY):
-        error += abs(system[slot, MEMORY]) * memory.errors[slot]
-    for e in range(change.size):
-        change[e] = (
-            w0 * changes[0, e] + w1 * changes[1, e] + w2 * changes[2, e] + w3 * changes[3, e]
-        )
-        candidate[e] = coef[e] + change[e]
-    if error < _MOST_ERROR:
-        for t in range(move.shape[0]):
-            for i in range(move.shape[1]):
-                move[t, i] = (
-                    w0 * moves[0, t, i]
-                    + w1 * moves[1, t, i]
-                    + w2 * moves[2, t, i]
-                    + w3 * moves[3, t, i]
-                )
-    else:
+    g, kinked, touched = terms.g, has_kink(terms.g), 0
+    for i in range(_add_penalty(terms, model.linear, coef, memory, swept, n_moved)):
+        touched += _freeze(model, memory, memory.frozen[i])
+    _add_datafit(model, state, memory, memory.system)
+    error = _combine(memory, coef, newest, candidate)
+    change, move, rise = memory.changes[MEMORY], memory.moves[MEMORY], 0.0
+    if not error < _MOST_ERROR:
         touched, error = touched + build_move(model, change, move), 0.0
-    rise = 0.0
     for i in range(n_moved):  # stop each term at the corner or the bound that it would cross
         b = swept[i]
         start, stop, inner = terms.bounds[b], terms.bounds[b + 1], 0.0
@@ -236,7 +225,7 @@ def mix(
         memory.errors[newest] += error
         for e in range(change.size):
             coef[e] = candidate[e]
-            changes[newest, e] += change[e]
-        add_state(state, 1.0, move)
-        add_state(moves[newest], 1.0, move)
+            memory.changes[newest, e] += change[e]
+        add_state(state, move)
+        add_state(memory.moves[newest], move)
     return touched

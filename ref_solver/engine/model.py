@@ -97,11 +97,11 @@ def quadratic_rise(model: Model, change: Floats, move: Floats, state: Floats) ->
 
 
 @routine
-def add_state(target: Floats, factor: float, source: Floats) -> None:
-    """Add a multiple of one state to another."""
+def add_state(target: Floats, source: Floats) -> None:
+    """Add one state to another."""
     for task in range(target.shape[0]):
         for i in range(target.shape[1]):
-            target[task, i] += factor * source[task, i]
+            target[task, i] += source[task, i]
 
 
 @allocating_kernel
@@ -125,5 +125,5 @@ def try_point(
         return False, touched
     for e in range(coef.size):
         coef[e] = candidate[e]
-    add_state(state, 1.0, move)
+    add_state(state, move)
     return True, touched

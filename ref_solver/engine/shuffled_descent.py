@@ -74,7 +74,7 @@ def descend_shuffled(
         if (since_mix >= mix_cost or done) and mix_cost < math.inf:
             for e in range(coef.size):
                 change[e] += coef[e]
-            add_state(move, 1.0, state)
+            add_state(move, state)
             touched += mix(model, terms, coef, state, memory, slot, swept[:widest], n_moved, point)
             seed[1] += np.uint64(1)
             since_mix = 0.0

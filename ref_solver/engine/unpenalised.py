@@ -64,7 +64,8 @@ class Unpenalised:
         return self._minimise(ws, point, goal * unit) / unit
 
     def _minimise(self, ws: Selection, point: Point, goal: float) -> float:
-        previous, pull = math.inf, np.empty((0, self.problem.n_tasks))
+        pull: Floats = np.empty((0, self.problem.n_tasks))
+        previous = math.inf
         for attempt in range(_ROUNDS + 1):
             if ws.features.size:
                 pull = self.problem.pull(ws.features, point.predictor)

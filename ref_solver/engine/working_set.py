@@ -12,11 +12,10 @@ from ref_solver.engine.regulariser import Regulariser
 from ref_solver.engine.survey import Survey
 from ref_solver.strategy import Strategy
 
-# The paper leaves the first size open; its package starts from 10. A set of 100 costs little more.
-_PAPER_FIRST, _FIRST = 10, 100
-# Scores are stale once the set has grown by more than this factor, however cheap it is.
-_MOST_GROWTH = 10
-_COST_GROWTH = 2.0
+# The paper leaves the first size open; its package starts from 10. A set of 50 costs little more.
+_PAPER_FIRST, _FIRST = 10, 50
+# A sparse set may grow until its sweeps cost this much more, or until scores would be stale.
+_COST_GROWTH, _MOST_GROWTH = 1.6, 10
 # The certificate follows the violation only roughly, so aim a little past it.
 _SAFETY = 0.3
 # Rounding leaves about this much of a violation after one solve.
@@ -64,7 +63,7 @@ def plan(
         near = survey.scores > -_NEAR_BOUND * survey.violation
         size, loose = int(np.count_nonzero(survey.support | near)), _LOOSE_BOX
     elif convex and problem.design.is_sparse and 0 < held < newcomers and not regulariser.grouped:
-        size = max(size, _size_at_double_cost(survey, problem, held, newcomers))
+        size = max(size, _affordable_size(survey, problem, held, newcomers))
 
     small = survey.violation <= _SMALL_VIOLATION * regulariser.threshold
     settled = newcomers <= _FEW_NEWCOMERS * held or everything
@@ -86,8 +85,8 @@ def _best(survey: Survey, size: int) -> Indices:
     return np.sort(np.argpartition(_ranks(survey), -size)[-size:]) if size else np.arange(0)
 
 
-def _size_at_double_cost(survey: Survey, problem: Problem, held: int, newcomers: int) -> int:
-    """In text the longest columns enter first, so doubling the cost adds far more than double."""
+def _affordable_size(survey: Survey, problem: Problem, held: int, newcomers: int) -> int:
+    """In text the longest columns enter first, so a little more cost admits many more."""
     best = _best(survey, min(held + newcomers, _MOST_GROWTH * held))
     best = best[np.argsort(-_ranks(survey)[best])]
     lengths = problem.design.select(survey.units[best]).lengths()

@@ -1,0 +1,28 @@
+PYTHON ?= python3
+# benchopt starts the `python` on PATH, so the environment must come first there.
+RUN = PATH="$(CURDIR)/.venv/bin:$$PATH"
+
+.PHONY: demo test lint
+
+demo: .venv/demo.stamp
+	$(RUN) sparse-glm demo
+
+test: .venv/test.stamp
+	$(RUN) OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 pytest -n auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/test.stamp
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+
+.venv/bin/python:
+	$(PYTHON) -m venv .venv
+
+# celer has no wheel for some platforms. The demo runs without it, and says so.
+.venv/demo.stamp: pyproject.toml | .venv/bin/python
+	.venv/bin/python -m pip install --quiet -e ".[celer]" || .venv/bin/python -m pip install --quiet -e .
+	touch $@
+
+.venv/test.stamp: pyproject.toml | .venv/bin/python
+	.venv/bin/python -m pip install --quiet -e ".[test]"
+	touch $@

@@ -1,0 +1,117 @@
+"""Imports point one way, kernels are cached safely, and the wheel holds the whole benchmark."""
+
+import ast
+import os
+import subprocess
+import sys
+import tomllib
+
+import numba
+import pytest
+from click.testing import CliRunner
+
+from benchmark_sparse_glm.cli import main
+from benchmark_sparse_glm.suite.copying import PARTS
+from ref_solver import _jit
+
+LIBRARIES = {"numpy", "scipy", "numba", "llvmlite", "threadpoolctl", "tqdm", "ref_solver"}
+EXTRA_LIBRARIES = {"estimators": {"sklearn", "joblib"}, "plotting": {"matplotlib"}}
+# A part of ref_solver may import only from its own layer and those before it.
+LAYERS = [
+    {"_typing", "_validation", "_jit", "_threads", "result", "strategy"},
+    {"datafits"},
+    {"penalties"},
+    {"design"},
+    {"engine"},
+    {"_fit", "solve", "path"},
+    {"__init__", "checks", "plotting", "estimators"},
+]
+
+
+def imports(file):
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, file
+            yield node.module.split(".")
+
+
+def test_the_solver_stands_alone_and_its_imports_point_one_way(root):
+    layer = {part: rank for rank, parts in enumerate(LAYERS) for part in parts}
+    for file in (root / "ref_solver").rglob("*.py"):
+        part = file.relative_to(root / "ref_solver").parts[0].removesuffix(".py")
+        allowed = LIBRARIES | sys.stdlib_module_names | EXTRA_LIBRARIES.get(part, set())
+        for top, *rest in imports(file):
+            assert top in allowed, f"{file} imports {top}"
+            if top == "ref_solver":
+                assert layer[rest[0] if rest else "__init__"] <= layer[part], f"{file}: {rest}"
+
+
+def test_a_new_process_compiles_nothing_and_loads_no_scikit_learn():
+    script = """
+import sys
+import numpy as np
+from numba.core.event import install_recorder
+from ref_solver import solve
+from ref_solver.datafits import Quadratic
+from ref_solver.penalties import L1
+with install_recorder("numba:run_pass") as passes:
+    assert solve(np.eye(3), [1.0, 2, 3], Quadratic(), L1(0.1)).converged
+assert "sklearn" not in sys.modules
+"""
+    exec(script.replace('assert "sklearn"', "#"), {})  # fills the cache
+    subprocess.run([sys.executable, "-c", script + "assert not passes.buffer"], check=True)
+
+
+def test_an_edit_to_a_callee_in_another_file_reaches_the_cache(root, tmp_path):
+    package = tmp_path / "ref_solver"
+    package.mkdir()
+    (package / "__init__.py").touch()
+    (package / "_jit.py").write_bytes((root / "ref_solver" / "_jit.py").read_bytes())
+    (package / "caller.py").write_text(
+        "from ref_solver._jit import kernel\nfrom ref_solver.callee import g\n"
+        "@kernel\ndef f(): return g()\nprint(f())"
+    )
+    for answer in ("1", "22"):
+        source = f"from ref_solver._jit import inline\n@inline\ndef g(): return {answer}"
+        (package / "callee.py").write_text(source)
+        command = [sys.executable, "-c", "import ref_solver.caller"]
+        environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
+        output = subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
+        assert output.strip() == answer
+    assert list(package.rglob("*.nbc"))
+
+
+def test_kernels_compile_where_no_cache_can_be_written():
+    scope = {}
+    exec("def double(x): return 2 * x", scope)  # without a file numba finds no cache folder
+    with pytest.raises(RuntimeError, match="no locator"):
+        numba.njit(cache=True)(scope["double"])
+    assert _jit.kernel(scope["double"])(2) == 4
+
+
+def test_the_wheel_carries_what_init_copies(root):
+    build = tomllib.loads((root / "pyproject.toml").read_text())["tool"]["hatch"]["build"]
+    assert set(build["targets"]["wheel"]["force-include"]) == set(PARTS)
+
+
+def test_init_copies_the_benchmark_and_overwrites_nothing(root, tmp_path):
+    folder = tmp_path / "my benchmark"
+    done = CliRunner().invoke(main, ["init", str(folder)])
+    assert done.exit_code == 0 and f"'{folder}'" in done.output
+    assert {file.name for file in folder.iterdir()} == set(PARTS)
+    (folder / "objective.py").write_text("mine")
+    refused = CliRunner().invoke(main, ["init", str(folder)])
+    assert refused.exit_code == 2 and refused.output.count("\n") == 1
+    assert (folder / "objective.py").read_text() == "mine"
+
+
+@pytest.mark.parametrize("name", main.list_commands(None))
+def test_every_command_has_an_example_and_one_line_errors(name):
+    assert (
+        f"sparse-glm {name}"
+        in CliRunner().invoke(main, [name, "--help"]).output.split("Example")[1]
+    )
+    mistake = CliRunner().invoke(main, [name, "--no-such-option"])
+    assert mistake.exit_code == 2 and mistake.output.count("\n") == 1
