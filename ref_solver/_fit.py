@@ -36,7 +36,15 @@ from ref_solver.strategy import Strategy
 def numerics() -> Iterator[None]:
     """The setting in which fits run. A trial step may overflow; the line search rejects it."""
     with own_threads(), np.errstate(over="ignore", invalid="ignore", under="ignore"):
-        yield
+        try:
+            yield
+        except SystemError as error:  # how Ctrl-C comes out if it lands in numba's dispatcher
+            cause: BaseException | None = error
+            while cause is not None and not isinstance(cause, KeyboardInterrupt):
+                cause = cause.__cause__
+            if cause is None:
+                raise
+            raise cause from None
 
 
 def check_stopping(tol: float, max_iter: int) -> None:

@@ -15,6 +15,8 @@ from ref_solver.engine.terms import penalty_change
 _STAGE, _LOOSE = 0.3, 0.3
 # A stage this close to the real penalty is not worth a pass of its own.
 _LEAST_FACTOR = 1.5
+# Beyond this the real penalty is lost in rounding, and the stronger one could overflow.
+_MOST_FACTOR = 1e15
 
 
 def try_stage(newton: Newton, ws: Selection, point: Point, pull: Floats, violation: float) -> bool:
@@ -25,7 +27,7 @@ def try_stage(newton: Newton, ws: Selection, point: Point, pull: Floats, violati
         return False
     largest = 1 + violation / regulariser.threshold
     factor = _STAGE * largest
-    if factor < _LEAST_FACTOR:
+    if not _LEAST_FACTOR <= factor <= _MOST_FACTOR:
         return False
     coef, intercept, predictor = point.coef[ws.features], point.intercept, point.predictor
     terms, violation = ws.terms, (largest - factor) * regulariser.threshold

@@ -6,6 +6,7 @@ import time
 import numpy as np
 
 from ref_solver._typing import Floats
+from ref_solver.engine import line_search
 from ref_solver.engine.certificate import Certifier
 from ref_solver.engine.continuation import try_stage
 from ref_solver.engine.curvature import Curvature
@@ -23,6 +24,7 @@ from ref_solver.strategy import Strategy
 _PATIENCE = 5
 # The share of the expected certificate that a rough intercept may add to it.
 _ROUGH = 0.01
+_MOST_HALVINGS = 60  # after which nothing of the start is left in double precision
 
 
 class Solver:
@@ -35,6 +37,7 @@ class Solver:
         self.newton = Newton(Curvature(problem, regulariser), strategy)
         self.unpenalised = Unpenalised(problem, regulariser, strategy)
         self.point = self.unpenalised.null_model()
+        self.null_intercept = self.point.intercept
         self.certifier = Certifier(problem, regulariser, self.point.predictor)
         self.surveyor = Surveyor(self.newton.curvature, self.certifier, self.shortcuts)
 
@@ -54,6 +57,9 @@ class Solver:
             if idle >= _PATIENCE:
                 return "stalled", history
 
+            self.work.outer_iterations += 1
+            if len(history) == 1 and self._retreat(survey):
+                continue
             shortfall = self.certifier.shortfall(survey.certificate, tol)
             chosen, goal, digits = plan(
                 survey, self.problem, self.regulariser, self.strategy, size, shortfall
@@ -65,7 +71,6 @@ class Solver:
                 self.newton.improve(*start, goal * 0.1**idle, digits)
             expected = survey.certificate * goal / (survey.violation or 1.0)
             self.surveyor.release(ws.features)
-            self.work.outer_iterations += 1
 
     def start_from(self, coef: Floats) -> None:
         """Move to `coef`, brought within the penalty's bounds."""
@@ -79,6 +84,23 @@ class Solver:
             raise ValueError("The loss overflows at coef_init. Start nearer to zero.")
         point.coef, point.intercept, point.predictor = coef, point.intercept + shift, predictor
         self.surveyor.release(moved, unseen=True)
+
+    def _retreat(self, survey: Survey) -> bool:
+        """Halve a start that fits worse than the null model. Return whether that helped.
+
+        Far out, a loss is nearly linear or exponential, and Newton's steps are of little use.
+        """
+        point, g, null = self.point, self.regulariser.g, self.certifier.null.loss
+        start = point.predictor
+        if self.problem.datafit.quadratic or start.loss <= null + abs(null):
+            return False
+        ws = Selection(self.problem, self.regulariser, survey.units)
+        for _ in range(_MOST_HALVINGS):
+            half = np.clip(point.coef[ws.features] / 2, g.lower, g.upper)
+            shift = (self.null_intercept - point.intercept) / 2
+            if point.predictor.loss <= null or not line_search.search(ws, point, half, shift, 1):
+                break
+        return point.predictor is not start
 
     def _survey(self, tol: float, expected: float) -> Survey:
         """Make a pass. A certificate expected to be far off needs only a rough intercept."""
