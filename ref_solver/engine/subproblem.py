@@ -19,6 +19,8 @@ from ref_solver.strategy import Strategy
 _SEARCH_STEPS, _SEARCH_FACTOR = 4, 0.4
 # Sweep for at least this many times the cost of a mixing between two of them.
 _MIXING_SPACING = 2.0
+# On a tiny problem a slice of effort is very many sweeps. Return to count them after this many.
+_SLICE_SWEEPS = 2000
 
 
 class Subproblem:
@@ -46,7 +48,8 @@ class Subproblem:
     def descend(self, tol: float, effort: float, strategy: Strategy, seed: Indices) -> float:
         """Run coordinate descent for about this much effort at most. Return the violation."""
         shared = self.model, self.terms, self.coef, self.state, float(tol)
-        prices = self.entry_effort, float(costs.VISIT), float(min(effort, costs.SLICE))
+        effort = min(effort, costs.SLICE, _SLICE_SWEEPS * costs.VISIT * self.terms.weights.size)
+        prices = self.entry_effort, float(costs.VISIT), float(effort)
         if strategy.tuned:
             self.memory = self.memory or new_memory(self.coef, self.state)
             spacing = _MIXING_SPACING * costs.MIXING * (self.state.size + self.coef.size)
