@@ -21,7 +21,7 @@ class Work:
     passes : times that every feature was scored or ruled out.
     entries : matrix entries touched. Dense products and factorisations count one entry for
         every 8 multiply-adds, since they reuse what they load.
-    epochs : sweeps of coordinate descent and steps of conjugate gradients.
+    epochs : sweeps of coordinate descent.
     outer_iterations : working sets solved.
     """
 
