@@ -22,7 +22,10 @@ from threadpoolctl import ThreadpoolController
 
 @cache
 def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
+    """Leave out a BLAS built without threads, as SCS ships: its count of 1 is nobody's limit."""
+    found = ThreadpoolController().select(user_api="blas")
+    threaded = [info for info in found.info() if info.get("threading_layer") != "disabled"]
+    return found.select(filepath=[info["filepath"] for info in threaded])
 
 
 def _allowed() -> list[int]:

@@ -154,11 +154,12 @@ def test_continuation_runs_and_never_raises_the_objective(spy):
 
 
 def test_a_stage_that_raises_the_objective_is_undone(monkeypatch, spy):
-    monkeypatch.setattr(continuation, "_STAGE", 50.0)  # so strong that it would empty the support
     X, y = regression(40, 300)
-    staged = spy(outer, "try_stage")
-    fit = check_lasso(X, y, 0.05, coef_init=check_lasso(X, y, 0.06).coef)
-    assert not any(staged)
+    start = check_lasso(X, y, 0.06).coef
+    monkeypatch.setattr(continuation, "_STAGE", 50.0)  # so strong that it would empty the support
+    staged, judged = spy(outer, "try_stage"), spy(continuation, "penalty_change")
+    fit = check_lasso(X, y, 0.05, coef_init=start)
+    assert judged and not any(staged)
     assert (np.diff([step.objective for step in fit.history]) <= 1e-14).all()
 
 

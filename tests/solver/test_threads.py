@@ -32,7 +32,8 @@ def pools(monkeypatch):
 
 
 def blas_threads():
-    return {info["num_threads"] for info in threadpool_info() if info["user_api"] == "blas"}
+    blas = [info for info in threadpool_info() if info["user_api"] == "blas"]
+    return {info["num_threads"] for info in blas if info.get("threading_layer") != "disabled"}
 
 
 @pytest.mark.parametrize("layout", [np.asarray, sparse.csc_array])
@@ -44,6 +45,14 @@ def test_the_thread_count_is_obeyed_and_changes_no_bit(layout, pools):
         np.testing.assert_array_equal(fit(layout), alone)
         assert blas_threads() == {3}
     assert max(pools) == 3
+
+
+def test_a_blas_built_without_threads_sets_no_limit(pools):
+    pytest.importorskip("scs")  # its wheel holds one
+    _threads._blas.cache_clear()
+    with threadpool_limits(2):
+        fit()
+    assert max(pools) == 2
 
 
 def overlapping_fits():
