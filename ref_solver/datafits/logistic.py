@@ -17,6 +17,9 @@ class Logistic(Datafit):
     def check(self, y: Floats) -> None:
         check_signs(self, y)
 
+    def initial_intercept(self, y: Floats, weights: Floats) -> float:
+        return float(np.log(weights @ (y > 0)) - np.log(weights @ (y < 0)))
+
     def value(self, y: Floats, z: Floats) -> Floats:
         return np.log1p(np.exp(-np.abs(z))) - np.minimum(y * z, 0)
 

@@ -12,8 +12,9 @@ Matrix = Any  # a float64 ndarray, or a sparse matrix whose indices have been ch
 
 # A column whose mean is this many standard deviations loses 4 digits to implicit centring.
 _FAR_FROM_ZERO = 100.0
-# Rows that are looked at to rule out most dense columns at no cost.
-_PROBE_ROWS = 6
+# Rows that are looked at to rule out most dense columns at no cost, and how far apart they may be
+# in a column that is far from zero: 15 standard deviations or more.
+_PROBE_ROWS, _PROBE_SPREAD = 6, 15 / _FAR_FROM_ZERO
 
 
 def check_matrix(X: Any) -> Matrix:
@@ -84,7 +85,7 @@ def shift_far_columns(X: Matrix) -> tuple[Matrix, Floats | None]:
     else:
         probe = np.ascontiguousarray(X[:: max(1, n // _PROBE_ROWS)])
         spread = np.abs(probe - probe[0]).max(axis=0)
-        suspects = np.flatnonzero(spread < np.abs(probe[0]) / 2)
+        suspects = np.flatnonzero(spread < np.abs(probe[0]) * _PROBE_SPREAD)
         values = X.reshape(-1, order="F")
     if suspects.size == 0:
         return X, None

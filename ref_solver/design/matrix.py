@@ -162,6 +162,8 @@ class Design(Columns):
 
     def correlate_some(self, features: Indices, vectors: Floats) -> Floats:
         """Like `select(features).correlate(vectors)`, by a whole product where that is faster."""
+        if not (vectors[0, 0] or vectors.any()):  # the SVM's dual starts here
+            return np.zeros((features.size, len(vectors)))
         reuse = min(len(vectors), BLAS_REUSE) / 2
         if self.is_sparse or features.size * reuse <= self.size:
             return self.select(features).correlate(vectors)

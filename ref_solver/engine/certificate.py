@@ -11,6 +11,9 @@ from ref_solver.engine.problem import Point, Predictor, Problem
 from ref_solver.engine.regulariser import Regulariser
 from ref_solver.engine.terms import Terms, penalty_gap
 
+# A Lasso's gap is usually this share of the penalty, times the violation over the threshold.
+_USUAL = 0.5
+
 
 class Certifier:
     """Measures points against the null model: zero coefficients and the best intercept."""
@@ -40,10 +43,17 @@ class Certifier:
     def largest_null_pull(self) -> float:
         return float(np.abs(self.null_pull).max())
 
-    def shortfall(self, certificate: float, tol: float) -> float:
+    def shortfall(self, certificate: float, violation: float, penalty: float, tol: float) -> float:
         """Return the factor by which the violation must fall for the certificate to reach tol."""
-        quadratic = self.kind == "gap" and self.regulariser.strongly_convex
-        return math.sqrt(tol / certificate) if quadratic else tol / certificate
+        threshold = self.regulariser.threshold
+        if self.kind == "gap" and self.regulariser.strongly_convex:
+            return math.sqrt(tol / certificate)
+        if self.kind == "gap" and threshold > 0 and self.null_excess > 0:
+            # At the solution for another alpha the gap is misleadingly small: all the violations
+            # are equal, and scaling the dual point cancels them.
+            usual = _USUAL * penalty * violation / threshold
+            certificate = max(certificate, usual / self.null_excess)
+        return tol / certificate
 
     def certify(
         self, point: Point, terms: Terms, coef: Floats, pull: Floats, violation: float

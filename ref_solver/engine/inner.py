@@ -28,6 +28,8 @@ _MAX_GRAM = 6000
 _RECALL = 0.5
 # The effort of one entry of a Gram sweep: its rows fill the cache, and are never read twice.
 _GRAM_SWEEP = 1.3
+# Where this many sweeps cost less than the Python around a shortcut, pricing it can wait.
+_FEW_SWEEPS = 10
 
 
 class InnerSolver:
@@ -77,7 +79,9 @@ class InnerSolver:
                 sub.use_gram(single_precision.cover(self.cache, columns, features, model.overlap))
                 gram_due = math.inf
             solve_due = math.inf
-            if solvable:
+            if solvable and sub.sweeps == 0 and _FEW_SWEEPS * sweep < costs.PYTHON_CALL:
+                solve_due = costs.PYTHON_CALL  # its least price: descent may well end before it
+            elif solvable:
                 solve_due = solved_at + patience * self._solve_price(sub, columns, features)
             if sub.effort >= solve_due:
                 fell = solve_support(sub, columns, features, self.cache, self.factor)

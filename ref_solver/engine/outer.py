@@ -60,7 +60,8 @@ class Solver:
             self.work.outer_iterations += 1
             if len(history) == 1 and self._retreat(survey):
                 continue
-            shortfall = self.certifier.shortfall(survey.certificate, tol)
+            penalty = survey.objective - self.point.predictor.loss
+            shortfall = self.certifier.shortfall(survey.certificate, survey.violation, penalty, tol)
             chosen, goal, digits = plan(
                 survey, self.problem, self.regulariser, self.strategy, size, shortfall
             )

@@ -32,6 +32,15 @@ class Survey(NamedTuple):
     certificate: float
 
 
+class _Pass(NamedTuple):
+    """The units that are away from zero or pulled by `limit` or more, at one residual."""
+
+    residual: Floats
+    limit: float
+    units: Indices
+    pull: Floats
+
+
 class Surveyor:
     """Makes the passes of one problem, screening features where that is allowed and safe."""
 
@@ -40,6 +49,7 @@ class Surveyor:
         self.curvature, self.certifier = curvature, certifier
         screening = screening and not self.regulariser.grouped
         self.screen = Screen(self.problem.design) if screening else None
+        self._last: _Pass | None = None
 
     def release(self, features: Indices, unseen: bool = False) -> None:
         """Take note that these features may have moved, though perhaps `unseen` by any pass."""
@@ -49,16 +59,10 @@ class Surveyor:
     def survey(self, point: Point) -> Survey:
         """Score and certify a point whose unpenalised part is optimal."""
         problem, regulariser = self.problem, self.regulariser
-        problem.design.work.passes += 1
         if self.screen is not None and self._threshold_decides():
-            limit, weights = _NEAR * regulariser.threshold, regulariser.weights
-            units = self.screen.suspects(point.predictor.residual, limit, weights)
-            pull = problem.pull(units, point.predictor)
-            units, pull = self.screen.record(
-                units, pull, point.coef, 0 if problem.is_tall else limit, weights
-            )
-            seen = Selection(problem, regulariser, units)
+            seen, pull = self._screened_pass(self.screen, point)
         else:
+            problem.design.work.passes += 1
             seen = Selection(problem, regulariser, np.arange(regulariser.n_units))
             pull = problem.pull(seen.features, point.predictor)
             self.release(np.empty(0, dtype=np.int64), unseen=True)
@@ -72,6 +76,19 @@ class Surveyor:
         if regulariser.grouped:
             pull[seen.features] = pull.copy()
         return Survey(seen.units, pull, scores, support, violation, objective, certificate)
+
+    def _screened_pass(self, screen: Screen, point: Point) -> tuple[Selection, Floats]:
+        """Along a path, the pass that certified one alpha also lists the violators of the next."""
+        problem, regulariser, last = self.problem, self.regulariser, self._last
+        residual = point.predictor.residual
+        if last is None or last.residual is not residual or last.limit >= regulariser.threshold:
+            problem.design.work.passes += 1
+            limit, weights = _NEAR * regulariser.threshold, regulariser.weights
+            units = screen.suspects(residual, limit, weights)
+            pull = problem.pull(units, point.predictor)
+            kept = screen.record(units, pull, point.coef, 0 if problem.is_tall else limit, weights)
+            last = self._last = _Pass(residual, limit, *kept)
+        return Selection(problem, regulariser, last.units), last.pull
 
     def _threshold_decides(self) -> bool:
         """Whether a pull below the threshold proves a feature optimal at zero."""

@@ -16,6 +16,8 @@ from ref_solver.strategy import Strategy
 _PAPER_FIRST, _FIRST = 10, 50
 # A sparse set may grow until its sweeps cost this much more, or until scores would be stale.
 _COST_GROWTH, _MOST_GROWTH = 1.6, 10
+# A dense set may be this much larger, while this many sweeps of it cost less than a pass.
+_LEAP, _SWEEPS_PER_PASS = 4, 6
 # The certificate follows the violation only roughly, so aim a little past it.
 _SAFETY = 0.3
 # Rounding leaves about this much of a violation after one solve.
@@ -64,6 +66,9 @@ def plan(
         size, loose = int(np.count_nonzero(survey.support | near)), _LOOSE_BOX
     elif convex and problem.design.is_sparse and 0 < held < newcomers and not regulariser.grouped:
         size = max(size, _affordable_size(survey, problem, held, newcomers))
+    elif convex and not problem.design.is_sparse:
+        cheap = regulariser.n_units // _SWEEPS_PER_PASS
+        size = max(size, min(_LEAP * size, cheap, held + newcomers))
 
     small = survey.violation <= _SMALL_VIOLATION * regulariser.threshold
     settled = newcomers <= _FEW_NEWCOMERS * held or everything

@@ -83,6 +83,7 @@ def test_support_solve_with_a_singular_support(layout, gram_sweep, monkeypatch, 
     monkeypatch.setattr(inner, "_GRAM_SWEEP", gram_sweep)
     monkeypatch.setattr(inner.InnerSolver, "_gram_price", lambda *_: 0.0)
     monkeypatch.setattr(inner.InnerSolver, "_solve_price", lambda *_: 0.0)
+    monkeypatch.setattr(inner, "_FEW_SWEEPS", math.inf)
     fell = spy(inner, "solve_support")
     X, y = regression(30, 120, 0.5)
     check_lasso(np.hstack([X, X[:, :20]]), y, 0.005, layout)
@@ -182,6 +183,17 @@ def test_screening_skips_features_but_never_a_violator(layout, n_tasks, monkeypa
     fits = path(layout(X), Y, MultiTaskQuadratic(), Rows(L1(1, weights=weights)), n_alphas=8)
     assert fits.converged.all()
     assert np.mean(skipped) > 150
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize(("n_alphas", "passes_saved"), [(6, 0), (80, 79)])
+def test_only_a_fine_path_reuses_passes(layout, n_alphas, passes_saved):
+    X, y = regression(60, 400, 0.5)
+    options = {"fit_intercept": True, "tol": 1e-10, "n_alphas": n_alphas, "eps": 0.03}
+    fits = path(layout(X), y, Quadratic(), L1(1), **options)
+    assert fits.work.passes == fits.n_iters.sum() + n_alphas - passes_saved
+    for alpha, coef, intercept in zip(fits.alphas, fits.coefs, fits.intercepts, strict=True):
+        assert np.abs(X.T @ (y - X @ coef - intercept)).max() / 60 <= alpha * (1 + 1e-4)
 
 
 def test_a_warm_start_on_a_screened_feature_is_seen():
