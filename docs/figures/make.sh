@@ -5,7 +5,7 @@
 set -eu
 data=${1:?give the folder of data files}
 out=${OUT:-outputs/docs-figures}
-limit=${LIMIT:-4}
+limit=${LIMIT:-3}
 
 sparse-glm figures recovery meg --out "$out" \
     --recording "$data/audvis-ave.fif.gz" "$data/audvis-cov.fif.gz"

@@ -24,6 +24,9 @@ _MAX_SWEEPS = 5000
 _SWEEPS_PER_DIGIT = 5.0
 # Beyond this many features, the Gram matrix and its factor would pass a gigabyte.
 _MAX_GRAM = 6000
+# With fewer samples than that, the support is likely to fit. Descent on a larger set then stops
+# after this many sweeps, for a new and smaller set; each time it gets this much longer.
+_CROWDED_SWEEPS, _LONGER = 10.0, 1.2
 # The share of the effort on earlier working sets that is expected again on the next.
 _RECALL = 0.5
 # The effort of one entry of a Gram sweep: its rows fill the cache, and are never read twice.
@@ -38,7 +41,7 @@ class InnerSolver:
     def __init__(self, strategy: Strategy) -> None:
         self.strategy = strategy
         self.seed = np.zeros(2, dtype=np.uint64)
-        self.recent = 0.0
+        self.recent, self.crowded_sweeps = 0.0, _CROWDED_SWEEPS
         self.cache, self.factor = GramCache(), Factor()
 
     def forget_products(self) -> None:
@@ -62,11 +65,13 @@ class InnerSolver:
         `digits` is how much accuracy is still to be gained on about these features.
         """
         sub = Subproblem(model, terms, coef, columns)
-        if not self.strategy.tuned or columns.size > _MAX_GRAM:
-            self._descend(sub, tol, math.inf)
-            return
         entries, n_tasks = int(columns.lengths().sum()), len(sub.state)
         sweep = costs.sweep_effort(columns, entries) * n_tasks
+        if not self.strategy.tuned or columns.size > _MAX_GRAM:
+            will_shrink = self.strategy.tuned and columns.n_samples <= _MAX_GRAM
+            self.crowded_sweeps *= _LONGER if will_shrink else 1
+            self._descend(sub, tol, self.crowded_sweeps * (sweep + 1) if will_shrink else math.inf)
+            return
         saving = 1 - _GRAM_SWEEP * n_tasks * columns.size**2 / (sweep + 1)  # of a sweep
         gram_due = math.inf
         if saving > 0:

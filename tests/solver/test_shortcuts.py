@@ -8,12 +8,12 @@ from scipy import sparse
 from sklearn.linear_model import Lasso
 
 from ref_solver import Strategy, _fit, alpha_max, path, solve
-from ref_solver.datafits import Logistic, MultiTaskQuadratic, Quadratic
+from ref_solver.datafits import Logistic, MultiTaskQuadratic, Quadratic, SVMDual
 from ref_solver.design import gram
 from ref_solver.engine import continuation, inner, newton, outer, single_precision
 from ref_solver.engine.cholesky import Factor
 from ref_solver.engine.screening import Screen
-from ref_solver.penalties import L1, MCP, Groups, Rows
+from ref_solver.penalties import L1, MCP, Box, Groups, Rows
 
 LAYOUTS = [np.asfortranarray, sparse.csc_array]
 
@@ -88,6 +88,19 @@ def test_support_solve_with_a_singular_support(layout, gram_sweep, monkeypatch, 
     X, y = regression(30, 120, 0.5)
     check_lasso(np.hstack([X, X[:, :20]]), y, 0.005, layout)
     assert sum(fell) > 1
+
+
+def test_an_oversized_set_is_left_for_one_that_fits(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(600, 10))
+    arguments = X, np.sign(X[:, 0] + rng.normal(size=600)), SVMDual(), Box(0, 1)
+    monkeypatch.setattr(inner, "_MAX_GRAM", 100)
+    monkeypatch.setattr(inner, "_CROWDED_SWEEPS", 1.0)
+    early = solve(*arguments, tol=1e-10)
+    monkeypatch.setattr(inner, "_CROWDED_SWEEPS", math.inf)
+    late = solve(*arguments, tol=1e-10)
+    assert early.converged and early.n_iter > late.n_iter
+    np.testing.assert_allclose(early.coef, late.coef, atol=1e-4)
 
 
 def test_the_factor_follows_features_that_come_and_go():
