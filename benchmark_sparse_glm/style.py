@@ -32,7 +32,7 @@ KNOWN = {
     "cd": (BLACK, "<"),
     "admm": (GREY, ">"),
     "fista": (OLIVE, "d"),
-    "pyglmnet": (GREY, "*"),
+    "pyglmnet": (TEAL, "*"),
     "reweighted-l1": (BLUE, "p"),
     "fireworks-like": (GREEN, "X"),
     "sdca": (GREEN, "P"),
