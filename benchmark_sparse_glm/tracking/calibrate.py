@@ -34,12 +34,12 @@ def solve(*arguments, **options):
     return _solve(*arguments, **options, strategy=Strategy(anderson=False))
 """
 # Title, code appended to the head's package, and whether another process keeps a core busy.
-EXPERIMENTS = (
-    ("The same revision", "", False),
-    ("The same revision, another core busy", "", True),
-    ("25% pure delay", DELAY, False),
-    ("Anderson acceleration off", NO_ANDERSON, False),
-)
+EXPERIMENTS = {
+    "same": ("The same revision", "", False),
+    "busy": ("The same revision, another core busy", "", True),
+    "delay": ("25% pure delay", DELAY, False),
+    "no-anderson": ("Anderson acceleration off", NO_ANDERSON, False),
+}
 COLUMNS = ("Head", "Runs", "Alarms", "Unclear or unmeasured", "Time ratios", "Seconds a run")
 
 
@@ -76,12 +76,13 @@ def _repeat(base: Revision, code: str, cases: list[Case], cache: Path, runs: int
 @click.command()
 @click.option("--runs", default=10, type=click.IntRange(1), help="Comparisons per experiment.")
 @click.option("--case", "names", multiple=True, default=("lasso-sparse",), show_default=True)
+@click.option("--only", type=click.Choice(list(EXPERIMENTS)), multiple=True, help="Default: all.")
 @click.option("--cache", type=click.Path(file_okay=False, path_type=Path))
-def main(runs: int, names: tuple[str, ...], cache: Path | None) -> None:
+def main(runs: int, names: tuple[str, ...], only: tuple[str, ...], cache: Path | None) -> None:
     """Compare the working tree with itself and with slowed copies; print a Markdown table."""
     base, cases, rows = read_revision(None, Path.cwd()), read_cases(names=names), []
     with tempfile.TemporaryDirectory() as scratch:
-        for title, code, busy in EXPERIMENTS:
+        for title, code, busy in (EXPERIMENTS[name] for name in only or EXPERIMENTS):
             click.echo(title, err=True)
             with _busy_core() if busy else contextlib.nullcontext():
                 rows.append([title, *_repeat(base, code, cases, cache or Path(scratch), runs)])
