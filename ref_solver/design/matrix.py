@@ -16,7 +16,7 @@ from ref_solver.result import Work
 _NOTHING = np.empty(0)
 _NO_DIRECTION = np.empty((1, 0))
 # A pass over fewer entries ends before a thread has repaid its start.
-_THREADED_ENTRIES = 2_000_000
+_THREADED_ENTRIES = 8_000_000
 # With several tasks, BLAS does a multiply-add in an eighth of the time of a one-off load.
 BLAS_REUSE = 8
 # Entries and least columns per matrix product: BLAS does not repack one that is this small.
