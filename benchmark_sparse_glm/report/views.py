@@ -155,7 +155,7 @@ def machines(results: pd.DataFrame) -> pd.DataFrame:
     recorded = recorded.dropna(axis="columns", how="all").drop_duplicates()
     if recorded.empty:
         return pd.DataFrame()
-    return recorded.astype(object).fillna("").astype(str).rename(columns=MACHINE)
+    return recorded.astype(str).where(recorded.notna(), "").rename(columns=MACHINE)
 
 
 def versions(results: pd.DataFrame) -> pd.DataFrame:
