@@ -59,7 +59,7 @@ def test_the_gram_matrix_follows_features_that_come_and_go(pair, lanes, monkeypa
 @pytest.mark.parametrize("fit_intercept", [False, True])
 def test_a_read_only_memory_map_is_used_in_place(tmp_path, fit_intercept):
     rng = np.random.default_rng(0)
-    X = sparse.random_array((4000, 1500), density=0.2, format="csc", rng=rng)
+    X = sparse.random_array((4000, 1500), density=0.2, format="csc", random_state=rng)
     y = X[:, :5] @ np.ones(5) + rng.normal(size=4000) / 10
     parts = []
     for name in ("data", "indices", "indptr"):
