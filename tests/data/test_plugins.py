@@ -23,7 +23,7 @@ def run(root, tmp_path, monkeypatch):
             "-o",
             "glm[problem=lasso]",
             "-s",
-            "sklearn",
+            "skglm",  # its first point is the null model
             "-n",
             "1",
             "--no-plot",

@@ -71,9 +71,10 @@ def test_logistic(datafit, l1_ratio, class_weight, fit_intercept):
     shared = {"l1_ratio": l1_ratio, "fit_intercept": fit_intercept, **TIGHT}
     ours = e.SparseLogisticRegression(0.02, class_weight=class_weight, **shared).fit(X, y, w)
     w = w * np.where(y == 1, 3 if class_weight else 1, 1)
-    theirs = lm.LogisticRegression(
-        penalty="elasticnet", C=1 / (0.02 * w.sum()), solver="saga", random_state=0, **shared
-    ).fit(X, y, w)
+    theirs = lm.LogisticRegression(C=1 / (0.02 * w.sum()), solver="saga", random_state=0, **shared)
+    if theirs.get_params().get("penalty") == "l2":  # before 1.8, l1_ratio is not enough
+        theirs.set_params(penalty="elasticnet")
+    theirs.fit(X, y, w)
     assert_allclose(ours.predict_proba(X), theirs.predict_proba(X), atol=1e-5)
     assert_allclose(ours.coef_, theirs.coef_, atol=1e-5)
     assert (ours.predict(X) == theirs.predict(X)).all()
