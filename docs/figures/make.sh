@@ -1,7 +1,7 @@
 #!/bin/sh
 # Remakes the figures and the claims table of docs/paper.md. Run it from the checkout, on an idle
 # machine: sh docs/figures/make.sh FOLDER, where FOLDER holds the files that the page lists.
-# LIMIT is the time limit of each curve in seconds. A second run resumes from OUT.
+# LIMIT and LASSO_LIMIT are the time limits of each curve in seconds. A second run resumes from OUT.
 set -eu
 data=${1:?give the folder of data files}
 out=${OUT:-outputs/docs-figures}
@@ -12,7 +12,7 @@ sparse-glm figures recovery meg --out "$out" \
 sparse-glm figures enet ablation mcp svm admm glmnet variability --out "$out" --timeout "$limit" \
     --data "rcv1=$data/reuters.svm" --data "real-sim=$data/reuters.svm" \
     --data "finance=$data/leukemia.svm"
-sparse-glm figures lasso --out "$out" --timeout "$limit" \
+sparse-glm figures lasso --out "$out" --timeout "${LASSO_LIMIT:-10}" \
     --data "rcv1=$data/reuters.svm" --data "news20=$data/newsgroups.svm" \
     --data "finance=$data/leukemia.svm"
 
