@@ -65,12 +65,14 @@ class InnerSolver:
         `digits` is how much accuracy is still to be gained on about these features.
         """
         sub = Subproblem(model, terms, coef, columns)
+        if not self.strategy.tuned or min(columns.size, columns.n_samples) > _MAX_GRAM:
+            self._descend(sub, tol, math.inf)
+            return
         entries, n_tasks = int(columns.lengths().sum()), len(sub.state)
         sweep = costs.sweep_effort(columns, entries) * n_tasks
-        if not self.strategy.tuned or columns.size > _MAX_GRAM:
-            will_shrink = self.strategy.tuned and columns.n_samples <= _MAX_GRAM
-            self.crowded_sweeps *= _LONGER if will_shrink else 1
-            self._descend(sub, tol, self.crowded_sweeps * (sweep + 1) if will_shrink else math.inf)
+        if columns.size > _MAX_GRAM:
+            self.crowded_sweeps *= _LONGER
+            self._descend(sub, tol, self.crowded_sweeps * (sweep + 1))
             return
         saving = 1 - _GRAM_SWEEP * n_tasks * columns.size**2 / (sweep + 1)  # of a sweep
         gram_due = math.inf
