@@ -38,6 +38,12 @@ KNOWN = {
     "sdca": (GREEN, "P"),
     "l-bfgs-b": (PINK, "d"),
     "lightning": (SKY, "h"),
+    "sklearn-random": (SKY, "^"),
+    "sklearn-liblinear": (TEAL, "^"),
+    "lars": (GREY, "s"),
+    "glmnet-direct": (WINE, "p"),
+    "glmstar": (PINK, "*"),
+    "adelie": (TEAL, "D"),
 }
 # The ablation shows these beside the full algorithm, so they need colours of their own.
 ABLATIONS = {

@@ -34,6 +34,7 @@ def model(problem: Problem) -> tuple[Any, Any]:
 
 class Reference(SuiteSolver):
     name = "skglm"
+    ours = True
     problems = (
         *("lasso", "enet", "mcp", "scad", "l05", "logistic", "svm", "lasso_path"),
         *("multitask", "multitask_l05", "multitask_mcp"),

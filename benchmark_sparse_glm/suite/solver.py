@@ -6,14 +6,14 @@ import warnings
 from collections.abc import Iterator
 from typing import Any, ClassVar, NamedTuple
 
-import numpy as np
 from benchopt import BaseSolver
-from scipy import sparse
+from numba.core import event
 from threadpoolctl import threadpool_limits
 
 from benchmark_sparse_glm.suite import fingerprint
 from benchmark_sparse_glm.suite.judge import Problem
 from benchmark_sparse_glm.suite.stopping import CertificateCriterion
+from benchmark_sparse_glm.suite.warm_up import CompilerClock, miniature
 
 # Two points per decade of tolerance, or 30% more iterations per point: either reads a time to
 # accuracy to within about a third, for a few times the cost of the last point.
@@ -25,12 +25,18 @@ WARM_UP_ITERATIONS = 30
 
 
 class Solution(NamedTuple):
-    """What the judge is given. For `svm`, give `dual_coef`; `coef` may then be None."""
+    """What the judge is given. For `svm`, give `dual_coef`; `coef` may then be None.
+
+    `dual_point` is the solver's own, in the units of the residual. `alpha` is the strength that a
+    cross-validation chose.
+    """
 
     coef: Any
     intercept: Any = 0.0
     dual_coef: Any = None
     witness: Any = None
+    dual_point: Any = None
+    alpha: float | None = None
 
 
 class SuiteSolver(BaseSolver):
@@ -47,7 +53,10 @@ class SuiteSolver(BaseSolver):
     problems: ClassVar[tuple[str, ...]] = ()
     packages: ClassVar[tuple[str, ...]] = ()  # pip names of what `fit` imports, if optional
     row_major: ClassVar[tuple[str, ...]] = ("svm",)  # problems on which it wants CSR or C order
+    ours: ClassVar[bool] = False  # this project's solver, and so nobody's peer
     sampling_strategy = "tolerance"
+    # What numba has spent inside the last `run`. Whoever times the run takes it off.
+    compiler = CompilerClock()
 
     def __init_subclass__(cls) -> None:
         # A criterion keeps the strategy of the first solver that uses it, so none is shared.
@@ -103,8 +112,12 @@ class SuiteSolver(BaseSolver):
         threadpool_limits(1)  # last, to reach the libraries that compiling has loaded
 
     def run(self, budget: Any) -> None:
-        # Stopping short is the point of most runs, and the judge reports how short.
-        with warnings.catch_warnings(action="ignore"):
+        self.compiler = CompilerClock()
+        with (
+            event.install_listener(CompilerClock.EVENT, self.compiler),
+            # Stopping short is the point of most runs, and the judge reports how short.
+            warnings.catch_warnings(action="ignore"),
+        ):
             if self.sampling_strategy == "callback":
                 for solution in self.iterate(self.problem):
                     self.solution = solution
@@ -122,25 +135,3 @@ class SuiteSolver(BaseSolver):
         if self.sampling_strategy == "tolerance":
             return min(budget, 1.0) / TOL_STEP
         return max(budget + 1, int(ITERATION_GROWTH * budget))
-
-
-def miniature(problem: Problem) -> Problem:
-    """A small problem with the same parameters and array types, and as wide or as tall."""
-    rng = np.random.default_rng(0)
-    n, p = (60, 20) if problem.X.shape[0] > problem.X.shape[1] else (40, 60)
-    X = rng.standard_normal((n, p))
-    y = X[:, :5] @ rng.standard_normal((5, *problem.y.shape[1:]))
-    y += rng.standard_normal(y.shape)
-    is_sparse = sparse.issparse(problem.X)
-    row_major = problem.X.format == "csr" if is_sparse else not problem.X.flags.f_contiguous
-    small = type(problem)(sparse.csc_matrix(X) if is_sparse else X, y, **problem.parameters)
-    small = small.with_layout(row_major)
-    if not is_sparse:
-        small.X.flags.writeable = problem.X.flags.writeable
-        return small
-    for part in ("data", "indices", "indptr"):
-        model = getattr(problem.X, part)
-        array = getattr(small.X, part).astype(model.dtype)
-        array.flags.writeable = model.flags.writeable
-        setattr(small.X, part, array)
-    return small
