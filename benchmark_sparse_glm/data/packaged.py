@@ -6,7 +6,6 @@ from types import ModuleType
 
 import numpy as np
 import pandas as pd
-from sklearn.preprocessing import scale
 
 from benchmark_sparse_glm.errors import SuiteError
 
@@ -43,7 +42,9 @@ def design(table: pd.DataFrame) -> np.ndarray:
     if len(categories := table.columns.difference(numbers.columns, sort=False)):
         levels = table[categories].astype("string").fillna("")
         X = np.hstack([X, pd.get_dummies(levels, drop_first=True).to_numpy(float)])
-    return np.asfortranarray(scale(X[:, np.ptp(X, axis=0) > 0]))
+    X = X[:, np.ptp(X, axis=0) > 0]
+    # scikit-learn's `scale` would take a column in very small units for a constant one.
+    return np.asfortranarray((X - X.mean(axis=0)) / X.std(axis=0))
 
 
 def _imported(module: str) -> ModuleType:
