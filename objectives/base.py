@@ -5,10 +5,12 @@ import math
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from scipy import sparse
 
 from benchmark_sparse_glm.errors import SuiteError
 
 from .arrays import Matrix, as_layout, scale_columns, to_signs
+from .design import Design
 
 PROBLEMS: dict[str, type["Problem"]] = {}
 
@@ -21,10 +23,15 @@ class Problem:
     X : float64; CSC or Fortran-ordered, or CSR or C-ordered where `row_major`.
     y : shape (n,), or (n, T) where `multitask`; -1 or +1 where `classification`.
     alpha : the penalty's strength, `reg * alpha_max`. The loss is averaged over samples.
+    alphas : a path's strengths, decreasing; for a single fit, `alpha` alone.
+    base : the name of the single fit that a path or a cross-validation repeats.
     parameters : the resolved parameters, each also an attribute.
     """
 
     name: ClassVar[str]
+    base: ClassVar[str]
+    is_path: ClassVar[bool] = False
+    at_defaults: ClassVar[bool] = False  # each package runs at its own grid and tolerance
     defaults: ClassVar[dict[str, Any]] = {"reg": 0.01, "fit_intercept": False}
     convex: ClassVar[bool] = True
     classification: ClassVar[bool] = False
@@ -42,10 +49,19 @@ class Problem:
     l1_ratio: float = 1.0
     gamma: float
     C: float
+    groups: np.ndarray
+    n_folds: int
+    folds: np.ndarray
+    null_value: float
+    # The loss of a perfect fit. Errors are measured against the null model's excess over it.
+    saturated_value: float = 0.0
+    _design: Design | None = None
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
             PROBLEMS[cls.name] = cls
+            if not (cls.is_path or cls.at_defaults):
+                cls.base = cls.name
 
     def __init__(self, X: Matrix, y: np.ndarray, **parameters: Any) -> None:
         self.parameters = self.resolve(**parameters)
@@ -53,15 +69,39 @@ class Problem:
         y = np.asarray(y, dtype=float)
         if y.ndim == 2 and y.shape[1] == 1:
             y = y[:, 0]
-        if self.multitask and y.ndim == 1:
-            raise SuiteError(f"{self.name} needs several targets, as in simulated[n_tasks=5]")
-        if not self.multitask and y.ndim == 2:
-            raise SuiteError(f"{self.name} needs one target, and the data has {y.shape[1]}")
-        self.y = to_signs(y) if self.classification else np.ascontiguousarray(y)
+        self.y = np.ascontiguousarray(self.read_target(y))
         self.X = as_layout(X, self.row_major)
         if self.scaled:
             self.X = scale_columns(self.X, centre=self.fit_intercept)
         self.prepare()
+
+    def read_target(self, y: np.ndarray) -> np.ndarray:
+        """The data's target, as this problem's kind of target."""
+        if self.multitask and y.ndim == 1:
+            raise SuiteError(f"{self.name} needs several targets, as in simulated[n_tasks=5]")
+        if not self.multitask and y.ndim == 2:
+            raise SuiteError(f"{self.name} needs one target, and the data has {y.shape[1]}")
+        return to_signs(y) if self.classification else y
+
+    @property
+    def shift_is_free(self) -> bool:
+        """Whether a constant can be added to the predictor at no cost."""
+        return self.fit_intercept
+
+    @property
+    def design(self) -> Design:
+        if self._design is None or self._design.X is not self.X:
+            self._design = Design(self.X, centre=self.shift_is_free)
+        return self._design
+
+    @property
+    def outputs(self) -> tuple[int, ...]:
+        """The shape of one sample's predictor: (), or the number of tasks or classes."""
+        return self.y.shape[1:]
+
+    @property
+    def coef_shape(self) -> tuple[int, ...]:
+        return (self.X.shape[1], *self.outputs)
 
     @classmethod
     def resolve(cls, **parameters: Any) -> dict[str, Any]:
@@ -86,11 +126,14 @@ class Problem:
         """The same problem with X stored by rows or by columns."""
         other = copy.copy(self)
         other.X = as_layout(self.X, row_major)
+        if self._design is not None:
+            other._design = copy.copy(self.design)
+            other._design.X = other.X
         return other
 
     def zeros(self) -> np.ndarray:
         """Zero coefficients, in the shape that `evaluate` expects."""
-        return np.zeros((self.X.shape[1], *self.y.shape[1:]))
+        return np.zeros(self.coef_shape)
 
     def prepare(self) -> None:
         """Derive `alpha` and the certificate's scale from the data."""
@@ -101,17 +144,39 @@ class Problem:
             raise SuiteError("no feature is correlated with the target, so alpha_max is 0")
         self.alpha_max = float(alpha_max)
         self.alpha = self.reg * self.alpha_max
+        self.alphas = np.array([self.alpha])
 
-    def evaluate(self, coef: Any, intercept: Any = 0.0, **dual: Any) -> dict[str, float]:
+    def evaluate(self, coef: Any, intercept: Any = 0.0, **rest: Any) -> dict[str, float]:
         """Return the `value`, `certificate` and `support_size` of a solution."""
-        coef = np.asarray(coef, dtype=float)
-        if coef.shape != self.zeros().shape:
-            raise ValueError(f"coef has shape {coef.shape}, not {self.zeros().shape}")
+        coef = self.checked(coef, intercept)
+        return metrics(*self.judge(coef, intercept), self.support_size(coef))
+
+    def bounds(self, coef: Any, intercept: Any = 0.0, **rest: Any) -> tuple[np.ndarray, np.ndarray]:
+        """For each alpha, the objective and a lower bound on its optimum (-inf if none)."""
+        value = self.evaluate(coef, intercept, **rest)["value"]
+        return np.array([value]), np.array([-np.inf])
+
+    def suboptimality(self, values: Any, optimum: Any) -> float:
+        """The worst excess of `values` over `optimum`, relative to the null model's objective."""
+        return float(np.max(np.subtract(values, optimum))) / (
+            self.null_value - self.saturated_value
+        )
+
+    def checked(self, coef: Any, intercept: Any) -> Any:
+        """`coef` as an array of the problem's shape, given that the solution is admissible."""
         if not self.fit_intercept and np.any(intercept):
             raise ValueError("the solver returned an intercept, and the problem has none")
-        value, certificate = self.judge(coef, intercept)
-        support = np.count_nonzero(coef.any(axis=1) if self.multitask else coef)
-        return metrics(value, certificate, support)
+        return self.shaped(coef)
+
+    def shaped(self, coef: Any) -> Any:
+        if sparse.issparse(coef) and math.prod(coef.shape) == math.prod(self.coef_shape):
+            return np.asarray(coef.toarray(), dtype=float).reshape(self.coef_shape)
+        if np.shape(coef) != self.coef_shape:
+            raise ValueError(f"coef has shape {np.shape(coef)}, not {self.coef_shape}")
+        return np.asarray(coef, dtype=float)
+
+    def support_size(self, coef: Any) -> int:
+        return int(np.count_nonzero(coef.any(axis=1) if self.multitask else coef))
 
     def judge(self, coef: np.ndarray, intercept: Any) -> tuple[float, float]:
         """Return the objective's value and the certificate."""
@@ -125,6 +190,12 @@ def metrics(value: float, certificate: float, support_size: Any) -> dict[str, fl
         "certificate": abs(float(certificate)),
         "support_size": int(support_size),
     }
+
+
+def below(values: Any, lower: Any) -> np.ndarray:
+    """Lower bounds, never NaN or above the values: an excess is rounding, and is mirrored."""
+    lower = np.where(lower > values, 2 * values - lower, lower)
+    return np.where(np.isfinite(lower), lower, -np.inf)
 
 
 def _parse(key: str, value: Any, kind: type) -> Any:

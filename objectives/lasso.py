@@ -1,24 +1,29 @@
 """||y - X coef - intercept||^2 / 2n + alpha ||coef||_1."""
 
-from typing import Any
-
 import numpy as np
 
-from .arrays import magnitudes
+from .convex import Convex, DualValue, total
 from .least_squares import LeastSquares
 
 
-class Lasso(LeastSquares):
+class Lasso(Convex, LeastSquares):
     name = "lasso"
 
-    def judge(self, coef: np.ndarray, intercept: Any) -> tuple[float, float]:
-        return self.judge_at(self.alpha, coef, intercept)
+    def prepare(self) -> None:
+        self.target = self.centred(self.y)
+        super().prepare()
 
-    def judge_at(self, alpha: float, coef: np.ndarray, intercept: Any) -> tuple[float, float]:
-        residual = self.residual(coef, intercept)
-        value = self.loss(residual) + alpha * magnitudes(coef).sum()
-        # A dual point needs ||X' theta||_inf <= n alpha and, with an intercept, a sum of 0.
-        theta = self.centred(residual)
-        theta = theta / max(1, magnitudes(self.correlations(theta)).max() / alpha)
-        dual = self.null_value - self.loss(self.target - theta)
-        return value, (value - dual) / self.null_value
+    def null_predictor(self) -> np.ndarray:
+        return self.y.mean(axis=0)
+
+    def losses(self, z: np.ndarray) -> np.ndarray:
+        return total(self.neg_grad(z) ** 2) / (2 * len(z))
+
+    def neg_grad(self, z: np.ndarray) -> np.ndarray:
+        return self.y.reshape(len(z), 1, -1) - z
+
+    def dual(self, theta: np.ndarray) -> tuple[np.ndarray, DualValue]:
+        n = len(theta)
+        theta = self.centred(self.centred(theta))  # twice: a large mean leaves its rounding behind
+        linear, square = total(theta * self.target.reshape(n, 1, -1)), total(theta**2)
+        return theta, lambda s: s * (linear - s * square / 2) / n

@@ -23,14 +23,14 @@ class LeastSquares(Problem):
         return vector - vector.mean(axis=0) if self.fit_intercept else vector
 
     def residual(self, coef: np.ndarray, intercept: Any) -> np.ndarray:
-        return self.y - self.X @ coef - intercept
+        return self.y - self.design.predict(coef, np.asarray(intercept))
 
     def loss(self, residual: np.ndarray) -> float:
         return float(np.vdot(residual, residual)) / (2 * len(residual))
 
     def correlations(self, residual: np.ndarray) -> np.ndarray:
-        """Minus the gradient of the loss."""
-        return self.X.T @ residual / len(residual)
+        """Minus the gradient of the loss, given the `centred` residual."""
+        return self.design.correlate(residual)
 
 
 class NonConvex(LeastSquares):

@@ -1,37 +1,37 @@
 """mean_i log(1 + exp(-y_i (x_i . coef + intercept))) + alpha ||coef||_1."""
 
-from typing import Any
-
 import numpy as np
-from scipy.special import entr, expit
+from scipy.special import entr, expit, logit
 
-from .base import Problem
+from .convex import Convex, DualValue, total
 
 
-class Logistic(Problem):
+class Logistic(Convex):
     name = "logistic"
     classification = True
 
-    def prepare(self) -> None:
-        positive = np.mean(self.y > 0) if self.fit_intercept else 0.5
-        self.null_value = _entropy(positive)
-        self.set_alpha(self._largest_gradient(np.where(self.y > 0, 1 - positive, positive)))
+    def null_predictor(self) -> float:
+        return float(logit(np.mean(self.y > 0)))
 
-    def judge(self, coef: np.ndarray, intercept: Any) -> tuple[float, float]:
-        margins = self.y * (self.X @ coef + intercept)
-        value = np.logaddexp(0, -margins).mean() + self.alpha * np.abs(coef).sum()
-        # A dual point needs 0 <= u <= 1, ||X'(y u)||_inf <= n alpha and, with an intercept,
-        # y . u = 0. Shrinking the heavier class gives the last and keeps the first.
-        u = expit(-margins)
+    def losses(self, z: np.ndarray) -> np.ndarray:
+        return total(np.logaddexp(0, -self.y[:, None, None] * z)) / len(z)
+
+    def neg_grad(self, z: np.ndarray) -> np.ndarray:
+        y = self.y[:, None, None]
+        return y * expit(-y * z)
+
+    def dual(self, theta: np.ndarray) -> tuple[np.ndarray, DualValue]:
+        # theta = y u with 0 <= u <= 1. Shrinking the heavier class makes it sum to zero.
+        y = self.y[:, None, None]
+        u = np.clip(y * theta, 0, 1)
         if self.fit_intercept:
-            light, heavy = sorted((self.y > 0, self.y < 0), key=lambda side: u[side].sum())
-            u[heavy] *= u[light].sum() / max(u[heavy].sum(), np.finfo(float).tiny)
-        u /= max(1, self._largest_gradient(u) / self.alpha)
-        return value, (value - _entropy(u)) / self.null_value
+            sides = self.y > 0, self.y < 0
+            masses = [u[side].sum(axis=0) for side in sides]
+            for side, mass in zip(sides, masses, strict=True):
+                u[side] *= np.minimum(*masses) / np.maximum(mass, np.finfo(float).tiny)
 
-    def _largest_gradient(self, u: np.ndarray) -> float:
-        return np.abs(self.X.T @ (self.y * u)).max() / len(u)
+        def value(s: np.ndarray) -> np.ndarray:
+            shrunk = s[:, None] * u
+            return total(entr(shrunk) + entr(1 - shrunk)) / len(u)
 
-
-def _entropy(u: Any) -> float:
-    return float(np.mean(entr(u) + entr(1 - u)))
+        return y * u, value

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .base import Problem, metrics
+from .base import Problem, below, metrics
 
 
 class SVM(Problem):
@@ -19,22 +19,39 @@ class SVM(Problem):
     def prepare(self) -> None:
         self.null_value = self.C * len(self.y)
 
-    def evaluate(self, coef: Any, intercept: Any = 0.0, **dual: Any) -> dict[str, float]:
+    def evaluate(self, coef: Any, intercept: Any = 0.0, **rest: Any) -> dict[str, float]:
         """Judge `dual_coef`, the multipliers a, together with `coef`, which defaults to X'(y a).
 
         A solver that hides its multipliers gives `witness` instead: anyone's multipliers, since
         every point of the box bounds the optimum from below.
         """
-        if np.any(intercept):
-            raise ValueError("the solver returned an intercept, and the problem has none")
-        own = dual.get("dual_coef")
-        given = dual.get("witness") if own is None else own
+        value, lower, support = self._assess(coef, intercept, rest)
+        return metrics(value, (value - lower) / self.null_value, support)
+
+    def bounds(self, coef: Any, intercept: Any = 0.0, **rest: Any) -> tuple[np.ndarray, np.ndarray]:
+        value, lower, _ = self._assess(coef, intercept, rest)
+        return np.array([value]), np.array([lower])
+
+    def suboptimality(self, values: Any, optimum: Any) -> float:
+        """Relative to the optimum, which on separable data is far below the null model's C n."""
+        if not np.all(np.greater(optimum, 0)):  # the optimum is positive: this bound says nothing
+            return np.inf
+        return float(np.max(np.subtract(values, optimum) / optimum))
+
+    def _assess(self, coef: Any, intercept: Any, rest: dict[str, Any]) -> tuple[float, float, int]:
+        own, point = rest.get("dual_coef"), rest.get("dual_point")
+        given = rest.get("witness") if own is None else own
         multipliers = np.zeros(len(self.y)) if given is None else np.clip(given, 0, self.C)
-        implied = self.X.T @ (self.y * multipliers)
-        if coef is None:
-            coef = implied
+        implied, lower = self._dual(multipliers)
+        if point is not None:  # minus the gradient of a sample's loss is y a
+            point = np.reshape(point, len(self.y))
+            lower = np.fmax(lower, self._dual(np.clip(self.y * point, 0, self.C))[1])
+        coef = self.checked(implied if coef is None else coef, intercept)
         margins = self.y * (self.X @ coef)
         value = coef @ coef / 2 + self.C * np.maximum(1 - margins, 0).sum()
-        bound = multipliers.sum() - implied @ implied / 2
         support = np.count_nonzero(margins <= 1 if own is None else multipliers)
-        return metrics(value, (value - bound) / self.null_value, support)
+        return value, float(below(value, lower)), int(support)
+
+    def _dual(self, multipliers: np.ndarray) -> tuple[np.ndarray, float]:
+        implied = self.X.T @ (self.y * multipliers)
+        return implied, multipliers.sum() - implied @ implied / 2

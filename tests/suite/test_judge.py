@@ -1,6 +1,7 @@
 """Each certificate against an optimum found by other means: a conic solver or brute force."""
 
 import ast
+import sys
 
 import cvxpy as cp
 import numpy as np
@@ -223,4 +224,4 @@ def test_the_judge_imports_no_solver(root):
             elif isinstance(node, ast.ImportFrom) and not node.level:
                 imported.add(node.module)
     roots = {name.split(".")[0] for name in imported - {"benchmark_sparse_glm.errors"}}
-    assert roots - {"copy", "importlib", "math", "pkgutil", "typing"} == {"numpy", "scipy"}
+    assert roots - sys.stdlib_module_names == {"numpy", "scipy"}
