@@ -8,7 +8,7 @@ from benchmark_sparse_glm.suite import load_problems, problem_class
 from benchmark_sparse_glm.suite.fingerprint import hash_sources
 
 ROOT = Path(__file__).resolve().parent
-OPTIONS = ("reg", "C", "l1_ratio", "gamma", "n_alphas", "fit_intercept")
+OPTIONS = ("reg", "C", "l1_ratio", "gamma", "n_alphas", "group_size", "n_folds", "fit_intercept")
 
 
 class Objective(BaseObjective):

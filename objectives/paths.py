@@ -9,7 +9,12 @@ from scipy import sparse
 from benchmark_sparse_glm.errors import SuiteError
 
 from .convex import Convex
+from .cox import Cox
+from .group_lasso import GroupLasso
 from .lasso import Lasso
+from .logistic import Logistic
+from .multinomial import Multinomial
+from .poisson import Poisson
 
 
 class Path(Convex):
@@ -44,3 +49,23 @@ class Path(Convex):
 
 class LassoPath(Path, Lasso):
     name = "lasso_path"
+
+
+class LogisticPath(Path, Logistic):
+    name = "logistic_path"
+
+
+class PoissonPath(Path, Poisson):
+    name = "poisson_path"
+
+
+class MultinomialPath(Path, Multinomial):
+    name = "multinomial_path"
+
+
+class CoxPath(Path, Cox):
+    name = "cox_path"
+
+
+class GroupLassoPath(Path, GroupLasso):
+    name = "group_lasso_path"

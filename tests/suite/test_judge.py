@@ -11,24 +11,14 @@ from scipy import optimize, sparse
 from benchmark_sparse_glm.errors import SuiteError
 from benchmark_sparse_glm.suite import load_problems, make_problem
 
-TIGHT = {"solver": "CLARABEL", "tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
+from .oracles import TIGHT, conic_optimum
+
+CONVEX = ["lasso", "enet", "logistic", "multitask", "poisson", "multinomial", "group_lasso"]
+WITH_AND_WITHOUT = [(name, b) for name in CONVEX for b in (False, True)] + [("cox", False)]
+pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 
 
-def conic_optimum(problem, alpha):
-    X, y = problem.X, problem.y
-    w = cp.Variable((X.shape[1], *y.shape[1:]))
-    b = cp.Variable((1, y.shape[1]) if problem.multitask else ())
-    z = X @ w + (np.ones((len(y), 1)) @ b if problem.multitask else b)
-    loss = cp.logistic(-cp.multiply(y, z)) if problem.classification else cp.square(y - z) / 2
-    penalty = cp.sum(cp.norm(w, 2, axis=1)) if problem.multitask else cp.norm1(w)
-    penalty = problem.l1_ratio * penalty + (1 - problem.l1_ratio) * cp.sum_squares(w) / 2
-    objective = cp.Minimize(cp.sum(loss) / len(y) + alpha * penalty)
-    value = cp.Problem(objective, [] if problem.fit_intercept else [b == 0]).solve(**TIGHT)
-    return value, w.value, np.squeeze(b.value) * problem.fit_intercept
-
-
-@pytest.mark.parametrize("fit_intercept", [False, True])
-@pytest.mark.parametrize("name", ["lasso", "enet", "logistic", "multitask"])
+@pytest.mark.parametrize(("name", "fit_intercept"), WITH_AND_WITHOUT)
 def test_gap_vanishes_at_the_optimum_and_bounds_the_error_elsewhere(pose, name, fit_intercept):
     problem = pose(name, fit_intercept=fit_intercept)
     best, coef, intercept = conic_optimum(problem, problem.alpha)
@@ -49,11 +39,11 @@ def test_gap_vanishes_at_the_optimum_and_bounds_the_error_elsewhere(pose, name, 
         ]
     for point in points:
         row = problem.evaluate(*point)
-        assert row["certificate"] * problem.null_value >= row["value"] - best - 1e-9
+        scale = problem.null_value - problem.saturated_value
+        assert row["certificate"] * scale >= row["value"] - best - 1e-9
 
 
-@pytest.mark.parametrize("fit_intercept", [False, True])
-@pytest.mark.parametrize("name", ["lasso", "enet", "logistic", "multitask"])
+@pytest.mark.parametrize(("name", "fit_intercept"), WITH_AND_WITHOUT)
 def test_alpha_max_is_where_the_support_starts(pose, name, fit_intercept):
     problem = pose(name, fit_intercept=fit_intercept)
     null_value, above, _ = conic_optimum(problem, 1.02 * problem.alpha_max)
@@ -152,17 +142,18 @@ def test_zero_is_a_solution_only_from_alpha_max_up(pose, name):
 
 @pytest.mark.parametrize("name", sorted(load_problems()))
 def test_storage_and_units_change_nothing_and_nan_never_passes(pose, name):
-    options = {"fit_intercept": name != "svm"}
+    options = {"fit_intercept": "fit_intercept" in load_problems()[name].defaults}
+    chosen = {"alpha": 0.1} if load_problems()[name].at_defaults else {}
     dense, stored = pose(name, **options), pose(name, is_sparse=True, **options)
     coef = np.random.default_rng(0).standard_normal(dense.zeros().shape)
-    row = dense.evaluate(coef)
-    assert stored.evaluate(coef) == pytest.approx(row)
+    row = dense.evaluate(coef, **chosen)
+    assert stored.evaluate(coef, **chosen) == pytest.approx(row)
     assert stored.X.indices.dtype == np.int32
-    if name != "enet" and not dense.classification:  # the elastic net is not homogeneous in y
+    if name != "enet" and hasattr(dense, "target") and not chosen:  # those homogeneous in y
         scaled = make_problem(name, dense.X, 1e8 * dense.y, **dense.parameters)
         assert scaled.evaluate(1e8 * coef)["certificate"] == pytest.approx(row["certificate"])
     with np.errstate(invalid="ignore"):
-        assert np.isnan(dense.evaluate(coef * np.nan)["certificate"])
+        assert np.isnan(dense.evaluate(coef * np.nan, **chosen)["certificate"])
 
 
 @pytest.mark.parametrize("storage", [np.asfortranarray, sparse.csc_matrix])
