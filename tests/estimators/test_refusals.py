@@ -1,6 +1,7 @@
 """Bad input, unfinished fits and interruptions each say what happened."""
 
 import _thread
+import signal
 import threading
 import warnings
 
@@ -165,11 +166,14 @@ def test_ctrl_c_stops_a_long_fit_and_leaves_the_estimator_usable(name):
     weak = {"C": 1e6, "alpha": 1e-9, "alphas": [1e-8, 1e-9]}
     model.set_params(tol=0, max_iter=10**6, **{k: v for k, v in weak.items() if k in settings})
     timer = threading.Timer(0.2, _thread.interrupt_main)
+    # A shell starts a background job with SIGINT ignored, and Python then installs no handler.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
             timer.start()
             model.fit(hard, rng.integers(0, 3, 1500))
     finally:
         timer.cancel()
+        signal.signal(signal.SIGINT, inherited)
     assert model.coef_ is expected
     np.testing.assert_array_equal(model.set_params(**settings).fit(X, y).coef_, expected)
