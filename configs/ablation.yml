@@ -1,7 +1,7 @@
 # Section 3.2: the paper's algorithm with and without working sets and Anderson acceleration.
 # benchopt run . --config configs/ablation.yml
 dataset:
-  - rcv1
+  - rcv1[min_count=3]
   - news20
   - finance
 objective:

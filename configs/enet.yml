@@ -1,7 +1,7 @@
 # Section 3.1: the elastic net's duality gap against time.
 # benchopt run . --config configs/enet.yml
 dataset:
-  - rcv1
+  - rcv1[min_count=3]
   - news20
   - finance
 objective:

@@ -1,7 +1,7 @@
 # Section 3.1: the Lasso's duality gap against time.
 # benchopt run . --config configs/lasso.yml
 dataset:
-  - rcv1
+  - rcv1[min_count=3]
   - news20
   - finance
   - kdda

@@ -2,7 +2,7 @@
 # benchopt run . --config configs/mcp.yml
 dataset:
   - simulated[n_samples=1000,n_features=5000]
-  - rcv1
+  - rcv1[min_count=3]
 objective:
   - glm: {problem: mcp, reg: [0.1, 0.01]}
 solver:

@@ -8,6 +8,7 @@ class Dataset(SuiteDataset):
     """Wisconsin diagnostic breast cancer, expanded to all monomials up to `degree`."""
 
     name = "cancer-poly"
+    requirements = ["pip::scikit-learn"]
     parameters = {"degree": [3]}
     test_config = {"degree": 1}
 

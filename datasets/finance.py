@@ -5,3 +5,4 @@ class Dataset(LibsvmDataset):
     """Stock volatility from annual reports: the training set of LIBSVM's E2006-log1p."""
 
     name = "finance"
+    requirements = ["pip::libsvmdata"]

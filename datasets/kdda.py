@@ -5,3 +5,4 @@ class Dataset(LibsvmDataset):
     """Students' answers from KDD Cup 2010: the training set of LIBSVM's kdda."""
 
     name = "kdda"
+    requirements = ["pip::libsvmdata"]

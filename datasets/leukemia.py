@@ -5,3 +5,4 @@ class Dataset(LibsvmDataset):
     """Gene expression in two kinds of leukemia: the training set of LIBSVM's leukemia."""
 
     name = "leukemia"
+    requirements = ["pip::libsvmdata"]

@@ -5,3 +5,4 @@ class Dataset(LibsvmDataset):
     """Newsgroup posts in two classes: LIBSVM's news20.binary."""
 
     name = "news20"
+    requirements = ["pip::libsvmdata"]

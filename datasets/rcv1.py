@@ -5,3 +5,4 @@ class Dataset(LibsvmDataset):
     """Reuters news stories as tf-idf: the training set of LIBSVM's rcv1.binary."""
 
     name = "rcv1"
+    requirements = ["pip::libsvmdata"]

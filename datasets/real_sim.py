@@ -5,3 +5,4 @@ class Dataset(LibsvmDataset):
     """Newsgroup posts on real or simulated driving and flying: LIBSVM's real-sim."""
 
     name = "real-sim"
+    requirements = ["pip::libsvmdata"]

@@ -8,6 +8,7 @@ class Dataset(SuiteDataset):
     """The paper's dense Gaussian design, with correlation decaying between neighbours."""
 
     name = "simulated"
+    requirements = ["pip::scipy"]
     parameters = {
         "n_samples": [1000],
         "n_features": [2000],

@@ -5,3 +5,4 @@ class Dataset(LibsvmDataset):
     """Malicious and benign web addresses: LIBSVM's url."""
 
     name = "url"
+    requirements = ["pip::libsvmdata"]

@@ -1,4 +1,4 @@
-"""The LIBSVM data sets, with libsvmdata's addresses, downloader and cache.
+"""The LIBSVM data sets, with libsvmdata's addresses and cache.
 
 `libsvmdata.fetch_dataset` is only called on a whole cache. Left to fill one, it deletes an archive
 placed there by hand, keeps a cut download as if it were whole, and can be killed half-way.
@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import libsvmdata
 import numpy as np
-from download import download
 from filelock import FileLock
 from scipy import sparse
 
+from benchmark_sparse_glm.data.download import download
 from benchmark_sparse_glm.data.source import Source
 from benchmark_sparse_glm.data.svmlight import read_svmlight
 from benchmark_sparse_glm.errors import SuiteError
@@ -84,16 +84,8 @@ class _Store:
             return f"the cached copy is damaged ({error})"
         if X.shape != self.shape or y.shape != self.shape[:1]:
             return f"the cached copy has shape {X.shape}, not {self.shape}"
-        return X, y
-
-    def download(self) -> None:
-        try:
-            download(self.url, str(self.downloaded), verbose=False)
-        except RuntimeError as error:
-            cause = str(error).rpartition("Error: ")[2].partition("*")[0]
-            if "cannot resume" in cause:
-                Path(f"{self.downloaded}.part").unlink()
-            raise SuiteError(f"the download failed ({cause}).") from None
+        # A cache by rows is converted here, so that a run does not hold both layouts.
+        return sparse.csc_matrix(X) if sparse.issparse(X) else X, y
 
     def convert(self, archive: Path) -> tuple[Any, np.ndarray]:
         source = Source(archive)
@@ -157,9 +149,10 @@ def _fetch(name: str, store: _Store, asked: bool) -> tuple[Any, np.ndarray]:
         if store.supplied.exists():
             X, y = store.convert(store.supplied)
         else:
-            print(f"Downloading {name}: {cached}.", flush=True)
             try:
-                store.download()
+                if not store.downloaded.exists():
+                    print(f"Downloading {name}: {cached}.", flush=True)
+                    download(store.url, store.downloaded)
                 X, y = store.convert(store.downloaded)
             except SuiteError as error:
                 store.downloaded.unlink(missing_ok=True)

@@ -1,18 +1,25 @@
 """The base class of the plug-ins in datasets/."""
 
 import hashlib
+import re
 from abc import abstractmethod
+from importlib import metadata
 from typing import Any
 
 import numpy as np
 from benchopt import BaseDataset
 from scipy import sparse
 
+from benchmark_sparse_glm.data import selection
 from benchmark_sparse_glm.errors import SuiteError
 
 
 class SuiteDataset(BaseDataset):
     """A data set that implements `load`, and fails without ending the run."""
+
+    # What `benchopt install` adds for this set. The objective's requirements bring this library.
+    # benchopt reads the list from the text of a plug-in, so each spells out its own.
+    requirements: list[str] = []
 
     @abstractmethod
     def load(self) -> tuple[Any, np.ndarray]:
@@ -31,6 +38,30 @@ class SuiteDataset(BaseDataset):
     def prepare(self) -> None:
         """Load the data for `benchopt prepare`, which must not record a failure as done."""
         self.load()
+
+    @classmethod
+    def is_at_hand(cls) -> bool:
+        """Whether the set can be loaded with nothing more to install, download or name."""
+        return not cls._absent_packages()
+
+    @classmethod
+    def is_installed(cls, env_name: str | None = None, *args: Any, **options: Any) -> bool:
+        """False where benchopt acts on it. A run always tries, since its skip gives the reason."""
+        call = selection.current()
+        if env_name is None and call is not None:
+            if call.command == "prepare" and not call.names(cls.name):
+                return cls.is_at_hand()
+            if call.command in ("install", "check-install") and (absent := cls._absent_packages()):
+                if options.get("raise_on_not_installed"):
+                    raise ImportError(f"{cls.name} needs {', '.join(absent)}")
+                return False
+        return super().is_installed(env_name, *args, **options)
+
+    @classmethod
+    def _absent_packages(cls) -> list[str]:
+        """The requirements of the plain form pip::NAME that are not installed."""
+        names = re.findall(r"^pip::([\w.-]+)$", "\n".join(cls.requirements), re.MULTILINE)
+        return [name for name in names if not any(metadata.distributions(name=name))]
 
 
 def fingerprint(X: Any, y: np.ndarray) -> str:

@@ -1,46 +1,21 @@
-"""The real download code, against a server on the loopback interface."""
+"""The cache of the LIBSVM sets, and their plug-ins."""
 
 import bz2
 import os
-import shutil
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
+import runpy
 
 import libsvmdata
 import numpy as np
-import pandas as pd
 import pytest
-from benchopt.cli import benchopt
-from click.testing import CliRunner
+from scipy import sparse
 from sklearn.datasets import load_svmlight_file
 
 from benchmark_sparse_glm.data import libsvm
 from benchmark_sparse_glm.errors import SuiteError
+from benchmark_sparse_glm.figures import experiments
 
 ARCHIVE = "rcv1_train.binary.bz2"
 SHAPE = (100, 47_236)
-
-
-class Site(BaseHTTPRequestHandler):
-    def do_GET(self):
-        site = self.server
-        site.requests.append((self.path, self.headers["Range"]))
-        if site.body is None or not self.path.endswith(ARCHIVE):
-            return self.send_error(404)
-        start = int((self.headers["Range"] or "bytes=0-")[6:-1])
-        self.send_response(206 if start else 200)
-        if site.gives_length:
-            self.send_header("Content-Length", len(site.body) - start)
-        self.end_headers()
-        self.wfile.write(site.body[start : site.cut])
-
-    def log_message(self, *_):
-        pass
-
-
-@pytest.fixture
-def sample(shared):
-    return shared / "data/rcv1-first-100.svm"
 
 
 @pytest.fixture
@@ -50,21 +25,11 @@ def cache(tmp_path):
 
 
 @pytest.fixture(autouse=True)
-def site(sample, cache, monkeypatch):
-    server = HTTPServer(("127.0.0.1", 0), Site)
-    server.body, server.cut, server.gives_length = bz2.compress(sample.read_bytes()), None, True
-    server.requests, server.handle_error = [], lambda *_: None
+def redirect(site, cache, monkeypatch):
     for entry in libsvmdata.ALL_DATASETS.values():
-        url = f"http://127.0.0.1:{server.server_port}/{entry.dataset_file}"
-        monkeypatch.setattr(entry, "dataset_url", url)
+        monkeypatch.setattr(entry, "dataset_url", f"{site.address}/{entry.dataset_file}")
         monkeypatch.setattr(entry, "dataset_dir", cache)
     monkeypatch.setitem(libsvm.SETS, "rcv1", libsvm.SETS["rcv1"]._replace(shape=SHAPE))
-    monkeypatch.delenv(libsvm.OFFLINE, raising=False)
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-    yield server
-    server.shutdown()
-    server.server_close()
 
 
 @pytest.fixture
@@ -78,14 +43,11 @@ def assert_fetched(sample):
 
 
 @pytest.fixture
-def run(root, tmp_path, monkeypatch):
-    """Call benchopt in a copy of the benchmark."""
-    copy = tmp_path / "benchmark"
-    for name in ("datasets", "objectives", "solvers"):
-        shutil.copytree(root / name, copy / name)
-    shutil.copy(root / "objective.py", copy)
-    monkeypatch.chdir(copy)
-    return lambda line: CliRunner().invoke(benchopt, line.split(), catch_exceptions=False)
+def plugin(root):
+    def build(name, **parameters):
+        return runpy.run_path(root / f"datasets/{name}.py")["Dataset"].get_instance(**parameters)
+
+    return build
 
 
 def test_every_set_has_libsvmdatas_width():
@@ -111,7 +73,7 @@ def test_a_cache_filled_by_libsvmdata_is_used(site, assert_fetched):
 @pytest.mark.parametrize("gives_length", [True, False])
 def test_a_cut_download_is_not_cached(site, cache, assert_fetched, gives_length):
     site.cut, site.gives_length = 30_000, gives_length
-    with pytest.raises(SuiteError, match="File size is 30000" if gives_length else "cut short"):
+    with pytest.raises(SuiteError, match="after the 30,000 bytes" if gives_length else "cut short"):
         libsvm.fetch("rcv1")
     assert not libsvm.is_local("rcv1")
     site.cut = None
@@ -185,34 +147,42 @@ def test_offline_message(site, cache, monkeypatch):
     assert not site.requests
 
 
-def test_the_command_as_typed(run):
-    result = run("run . -d rcv1 -s skglm --no-plot")
-    assert result.exit_code == 0, result.output
-    rows = pd.concat(map(pd.read_parquet, map("outputs/{}".format, parquet_files())))
-    assert set(rows.dataset_name) == {"rcv1"}
-    best = rows.groupby("objective_name").objective_certificate.min()
-    assert len(best) == 4 and (best <= 1e-6).all()
+def test_a_cache_by_rows_is_served_by_columns(cache, assert_fetched):
+    X, _ = libsvm.fetch("rcv1")
+    sparse.save_npz(cache / "rcv1.binary_X.npz", X.tocsr())
+    assert_fetched()
+    assert libsvm.fetch("rcv1")[0].format == "csc"
 
 
-def parquet_files():
-    return [name for name in os.listdir("outputs") if name.endswith(".parquet")]
+@pytest.mark.parametrize("min_count", [None, 0, 1, 3, "3"])
+def test_min_count_drops_rare_columns_and_spares_the_cache(
+    plugin, sample, assert_fetched, min_count
+):
+    dataset = plugin("rcv1", min_count=min_count)
+    assert str(dataset) == ("rcv1" if min_count is None else f"rcv1[min_count={min_count}]")
+    full = load_svmlight_file(sample, n_features=SHAPE[1])[0].toarray()
+    expected = full[:, (full != 0).sum(axis=0) >= int(min_count or 0)]
+    assert np.array_equal(dataset.get_data()["X"].toarray(), expected)
+    assert_fetched()
 
 
-def test_a_missing_set_costs_the_others_nothing(run, site):
-    result = run("run . -d kdda -d rcv1 -o glm[problem=lasso] -s sklearn -n 1 --no-plot")
-    assert result.exit_code == 0 and "Traceback" not in result.output
-    assert result.output.count("kdda is not available") == 1 and "404" in result.output
-    assert set(pd.read_parquet(f"outputs/{parquet_files()[0]}").dataset_name) == {"rcv1"}
+@pytest.mark.parametrize("width", [3, 30], ids=["dense", "sparse"])
+def test_min_count_does_not_count_stored_zeros(plugin, cache, monkeypatch, width):
+    published = libsvm.SETS["leukemia"]._replace(shape=(2, width))
+    monkeypatch.setitem(libsvm.SETS, "leukemia", published)
+    (cache / "leu.bz2").write_bytes(bz2.compress(b"1 1:1 2:0 3:3\n-1 1:4 2:5 3:6\n"))
+    X = plugin("leukemia", min_count=2).get_data()["X"]
+    assert sparse.csc_matrix(X).toarray().tolist() == [[1, 3], [4, 6]]
 
 
-def test_only_named_sets_are_downloaded(run, site):
-    for name in ("simulated", "simulated_text", "cancer_poly"):
-        os.remove(f"datasets/{name}.py")
-    options = "-o glm[problem=lasso] -s sklearn -n 1 --no-plot"
-    for selection in ("", "-d all"):
-        assert "only when named: -d kdda" in run(f"run . {selection} {options}").output
-    assert not site.requests
-    with open("named.yml", "w") as config:
-        config.write("dataset: kdda\n")
-    run(f"run . --config named.yml {options}")
-    assert {path for path, _ in site.requests} == {"/kdda.bz2"}
+@pytest.mark.parametrize(
+    ("min_count", "cause"), [(-1, "at least 0"), (2.5, "whole"), (101, "leaves no column")]
+)
+def test_a_bad_min_count_is_a_named_skip(plugin, min_count, cause):
+    assert cause in plugin("rcv1", min_count=min_count).get_data()["unavailable"]
+
+
+@pytest.mark.parametrize("name", ["lasso", "enet", "mcp", "ablation"])
+def test_the_papers_rcv1_has_no_rare_columns(root, name):
+    race = experiments.plan(name, experiments.Options(root, root, scale="paper"))
+    assert "rcv1[min_count=3]" in race.datasets
