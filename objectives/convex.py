@@ -16,9 +16,11 @@ from scipy import sparse
 
 from .arrays import blocks
 from .base import Problem, below, metrics
+from .stiff import STIFF_REG, StiffColumns
 
 # The dual value of s theta, for each alpha's own s between 0 and 1.
 DualValue = Callable[[np.ndarray], np.ndarray]
+DIFFERENCE_STEP = 1e-5  # near the cube root of the machine's precision, as central differences need
 
 
 class Convex(Problem):
@@ -39,6 +41,20 @@ class Convex(Problem):
     def dual(self, theta: np.ndarray) -> tuple[np.ndarray, DualValue]:
         """A point near theta, in the domain and feasible for the intercept, and its dual value."""
         raise NotImplementedError
+
+    def curvature(self, z: np.ndarray, directions: np.ndarray) -> np.ndarray:
+        """The summed loss's Hessian times each direction. It only guides: no bound rests on it."""
+        step = DIFFERENCE_STEP / abs(directions).max(axis=(0, 2), initial=1e-100)[:, None]
+        ahead, behind = (self.neg_grad(z + h * directions) for h in (step, -step))
+        return (behind - ahead) / (2 * step)
+
+    def canonical(self, coef: np.ndarray) -> np.ndarray:
+        """The least penalised coefficients that have the same loss on any data."""
+        return coef
+
+    def block_of(self, columns: np.ndarray) -> np.ndarray:
+        """Each feature's row in `norms`."""
+        return columns
 
     def norms(self, array: np.ndarray) -> np.ndarray:
         """The norm of each of the penalty's blocks."""
@@ -69,7 +85,12 @@ class Convex(Problem):
             z += self.null_predictor()
         self.null_value = float(self.losses(z)[0])
         theta, _ = self.dual(self.neg_grad(z))
-        self.null_gradient = self.norms(self.design.correlate(theta)).max()
+        correlations, spreads = self.design.correlate(theta), self.design.spreads
+        self.null_gradient = self.norms(correlations).max()
+        self.null_spread = float(np.sqrt(np.mean(theta**2)))
+        # A column is stiff where its spread times this exceeds alpha.
+        correlations /= np.where(spreads > 0, spreads, np.inf)[:, None, None]
+        self.stiffness = STIFF_REG * max(correlations.max(), -correlations.min())
         self.set_alpha(self.critical_alpha(self.null_gradient))
 
     def evaluate(self, coef: Any, intercept: Any = 0.0, **rest: Any) -> dict[str, float]:
@@ -108,15 +129,48 @@ class Convex(Problem):
                 some, w = alphas[block], _by_alpha(coef[block], width)
                 z = self.design.predict(w, intercept[block])
                 values[block] = self.losses(z) + self.penalties(some, w)
-                lower[block] = self._lower(some, w, self.neg_grad(z))
+                lower[block] = self._lower(some, w, z, self.neg_grad(z))
                 if dual_point is not None:
-                    theirs = self._lower(some, w, _by_alpha(dual_point[block], width))
+                    theirs = self._lower(some, w, z, _by_alpha(dual_point[block], width))
                     lower[block] = np.fmax(lower[block], theirs)
             return values, below(values, lower)
 
-    def _lower(self, alphas: np.ndarray, coef: np.ndarray, theta: np.ndarray) -> np.ndarray:
+    def _lower(
+        self, alphas: np.ndarray, coef: np.ndarray, z: np.ndarray, theta: np.ndarray
+    ) -> np.ndarray:
         theta, value = self.dual(theta)
-        return self.dual_bounds(alphas, coef, self.design.correlate(theta), value)
+        correlations = self.design.correlate(theta)
+        lower = self.dual_bounds(alphas, coef, correlations, value)
+        threshold = self.design.spreads.max() * self.stiffness
+        weak = np.flatnonzero(alphas * self.l1_ratio < threshold)
+        if len(weak):
+            arrays = (array[:, weak] for array in (coef, z, theta, correlations))
+            lower[weak] = np.fmax(lower[weak], self._corrected_lower(alphas[weak], *arrays))
+        return lower
+
+    def _corrected_lower(
+        self,
+        alphas: np.ndarray,
+        coef: np.ndarray,
+        z: np.ndarray,
+        theta: np.ndarray,
+        correlations: np.ndarray,
+    ) -> np.ndarray:
+        coef = self.canonical(coef)
+        points = [np.s_[:, k : k + 1] for k in range(len(alphas))]
+        stiff = [
+            StiffColumns(self, alpha, coef[at], correlations[at])
+            for alpha, at in zip(alphas, points, strict=True)
+        ]
+        moved = [
+            columns.corrected(z[at], theta[at], correlations[at])
+            for columns, at in zip(stiff, points, strict=True)
+        ]
+        theta, value = self.dual(np.concatenate(moved, axis=1))
+        correlations = self.design.correlate(theta)
+        for columns, at in zip(stiff, points, strict=True):
+            columns.forgive_rounding(correlations[at])
+        return self.dual_bounds(alphas, coef, correlations, value)
 
 
 def total(array: np.ndarray) -> np.ndarray:

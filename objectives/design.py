@@ -9,6 +9,9 @@ from .arrays import Matrix, blocks, column_moments
 
 # Centring a column after the product, not before, loses a digit per decade of mean over spread.
 LARGE_MEAN = 100.0
+# The most coefficients, and numbers of X, in a dense solve for a better dual point.
+MOST_UNKNOWNS = 200
+MOST_NUMBERS = 2**24
 
 
 class Design:
@@ -45,9 +48,19 @@ class Design:
         product /= len(theta)
         return product.reshape(-1, *theta.shape[1:])
 
+    def widest(self, among: np.ndarray, first: np.ndarray, outputs: int = 1) -> np.ndarray:
+        """As many of the columns in the mask `among` as a dense solve can afford."""
+        columns = np.flatnonzero(among)
+        columns = columns[np.lexsort((-self.spreads[columns], ~first[columns]))]
+        return columns[: max(1, min(MOST_UNKNOWNS // outputs, MOST_NUMBERS // self.X.shape[0]))]
+
+    def standardised(self, columns: np.ndarray) -> np.ndarray:
+        return self._centred(columns) / self.spreads[columns]
+
+    def _centred(self, columns: np.ndarray) -> np.ndarray:
+        values = self.X[:, columns]
+        return (values.toarray() if sparse.issparse(values) else values) - self.means[columns]
+
     def _centred_blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for block in blocks(len(self.offset_columns), self.X.shape[0]):
-            columns = self.offset_columns[block]
-            values = self.X[:, columns]
-            dense = values.toarray() if sparse.issparse(values) else values
-            yield columns, dense - self.means[columns]
+            yield self.offset_columns[block], self._centred(self.offset_columns[block])

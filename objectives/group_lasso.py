@@ -15,5 +15,8 @@ class GroupLasso(Lasso):
         self.groups = np.diff(self.starts, append=self.X.shape[1])
         super().prepare()
 
+    def block_of(self, columns: np.ndarray) -> np.ndarray:
+        return columns // self.group_size
+
     def norms(self, array: np.ndarray) -> np.ndarray:
         return np.sqrt(np.add.reduceat(array**2, self.starts))

@@ -22,6 +22,9 @@ class Lasso(Convex, LeastSquares):
     def neg_grad(self, z: np.ndarray) -> np.ndarray:
         return self.y.reshape(len(z), 1, -1) - z
 
+    def curvature(self, z: np.ndarray, directions: np.ndarray) -> np.ndarray:
+        return directions
+
     def dual(self, theta: np.ndarray) -> tuple[np.ndarray, DualValue]:
         n = len(theta)
         theta = self.centred(self.centred(theta))  # twice: a large mean leaves its rounding behind

@@ -58,7 +58,9 @@ class NonConvex(LeastSquares):
         residual = self.residual(coef, intercept)
         worst = self.violations(coef, self.correlations(self.centred(residual))).max()
         if self.fit_intercept:  # its column of ones has the same norm as the others
-            worst = np.maximum(worst, np.linalg.norm(residual.mean(axis=0)))
+            # It cancels the columns' means, and is known no better than their sum is.
+            rounding = 2 * np.finfo(float).eps * (abs(self.design.means) @ magnitudes(coef))
+            worst = np.maximum(worst, np.linalg.norm(residual.mean(axis=0)) - rounding)
         value = self.loss(residual) + self.penalty(magnitudes(coef)).sum()
         return value, worst / self.null_gradient
 

@@ -33,6 +33,9 @@ class Multinomial(Convex):
     def neg_grad(self, z: np.ndarray) -> np.ndarray:
         return self.indicators - softmax(z, axis=2)
 
+    def canonical(self, coef: np.ndarray) -> np.ndarray:
+        return coef - np.median(coef, axis=2, keepdims=True)
+
     def dual(self, theta: np.ndarray) -> tuple[np.ndarray, DualValue]:
         # theta = indicators - probabilities, each sample's on the simplex.
         probabilities = np.maximum(self.indicators - theta, 0)

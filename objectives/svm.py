@@ -9,6 +9,10 @@ import numpy as np
 
 from .base import Problem, below, metrics
 
+# A column with C spread^2 above this is all but unpenalised. The gap then magnifies any error in
+# the multipliers by as much, unless they are first corrected along that column.
+STIFF = 1e6
+
 
 class SVM(Problem):
     name = "svm"
@@ -43,10 +47,12 @@ class SVM(Problem):
         given = rest.get("witness") if own is None else own
         multipliers = np.zeros(len(self.y)) if given is None else np.clip(given, 0, self.C)
         implied, lower = self._dual(multipliers)
-        if point is not None:  # minus the gradient of a sample's loss is y a
-            point = np.reshape(point, len(self.y))
-            lower = np.fmax(lower, self._dual(np.clip(self.y * point, 0, self.C))[1])
         coef = self.checked(implied if coef is None else coef, intercept)
+        lower = np.fmax(lower, self._corrected_lower(multipliers, implied, coef))
+        if point is not None:  # minus the gradient of a sample's loss is y a
+            theirs = np.clip(self.y * np.reshape(point, len(self.y)), 0, self.C)
+            their_coef, their_lower = self._dual(theirs)
+            lower = np.nanmax([lower, their_lower, self._corrected_lower(theirs, their_coef, coef)])
         margins = self.y * (self.X @ coef)
         value = coef @ coef / 2 + self.C * np.maximum(1 - margins, 0).sum()
         support = np.count_nonzero(margins <= 1 if own is None else multipliers)
@@ -55,3 +61,17 @@ class SVM(Problem):
     def _dual(self, multipliers: np.ndarray) -> tuple[np.ndarray, float]:
         implied = self.X.T @ (self.y * multipliers)
         return implied, multipliers.sum() - implied @ implied / 2
+
+    def _corrected_lower(
+        self, multipliers: np.ndarray, implied: np.ndarray, coef: np.ndarray
+    ) -> float:
+        """The bound once the multipliers inside the box imply `coef` on the stiff columns."""
+        spreads, excess = self.design.spreads, implied - coef
+        stiff = (self.C * spreads**2 > STIFF) & (excess != 0)
+        if not (stiff.any() and np.isfinite(excess).all()):
+            return -np.inf
+        columns = self.design.widest(stiff, first=stiff)
+        freedom = np.sqrt(multipliers * (self.C - multipliers))
+        basis = self.design.standardised(columns).T * freedom
+        step = freedom * np.linalg.lstsq(basis, excess[columns] / spreads[columns])[0]
+        return self._dual(np.clip(multipliers - self.y * step, 0, self.C))[1]
