@@ -1,16 +1,26 @@
-"""Text cells to numbers and labels. Arrow does the conversion, correctly rounded."""
+"""Text cells to numbers. Arrow does the conversion, correctly rounded."""
 
-from collections.abc import Callable
+from collections.abc import Container
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from benchmark_sparse_glm.data.source import Source, quote
+from benchmark_sparse_glm.data.source import quote
 
 MINUS_SIGN = "\N{MINUS SIGN}"
-# Spellings of a missing value, which must never pass for the name of a class.
-MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "?", "-", ".")
+# Spellings of a missing or broken value, which must never pass for a class or a column's name.
+MISSING = frozenset(
+    ("", "na", "n/a", "<na>", "nan", "-nan", "null", "none", "missing", "?", "-", "--", ".", "\\n")
+    + ("inf", "-inf", "+inf", "#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?")
+)
+_GROUP_MARKS = "' \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}"
+# A number as any country writes it.
+NUMBER = (
+    rf"[-+{MINUS_SIGN}]?(?:\d+(?:[.,]\d*)?|[.,]\d+|\d{{1,3}}(?:[.,{_GROUP_MARKS}]\d{{3}})+(?:[.,]\d*)?)"
+    rf"(?:[eE][-+{MINUS_SIGN}]?\d+)?"
+)
+BOTH_MARKS = r"\d(,\d{3}\.|\.\d{3},)\d+$"
 
 _HOLDS = r"^[^\pL]*[{0}]\d"
 # "1,234" and "1.234" read as a whole number in one country and a fraction in the next.
@@ -55,48 +65,70 @@ def _first_invalid(cells: pa.Array, kind: pa.DataType) -> int:
     return low
 
 
+def any_match(cells: pa.Array, pattern: str) -> bool:
+    return pc.match_substring_regex(cells, pattern).true_count > 0
+
+
+def _may_hold(cells: pa.Array, character: str) -> bool:
+    """A search of the array's whole buffer, which is far quicker than one cell by cell."""
+    text = cells.buffers()[2]
+    return text is not None and character.encode() in text.to_pybytes()
+
+
+def holds(cells: pa.Array, mark: str) -> bool:
+    """Whether a number among the cells has this mark in it."""
+    return _may_hold(cells, mark) and any_match(cells, _HOLDS.format(mark))
+
+
+def decimal_evidence(cells: pa.Array, skip: Container[str] = ()) -> dict[str, int]:
+    """The first position of each kind of cell that `decimal_mark` goes by."""
+    kinds = {}
+    for mark in ".,":
+        if f"decimal {mark}" not in skip and _may_hold(cells, mark):
+            kinds[mark] = pc.match_substring_regex(cells, _HOLDS.format(mark))
+            grouped = pc.match_substring_regex(cells, _LOOKS_GROUPED.format(mark))
+            kinds[f"decimal {mark}"] = pc.and_not(kinds[mark], grouped)
+    if _may_hold(cells, ".") and _may_hold(cells, ","):
+        kinds[BOTH_MARKS] = pc.match_substring_regex(cells, BOTH_MARKS)
+    wanted = (kind for kind in kinds if kind not in skip and kinds[kind].true_count)
+    return {kind: pc.index(kinds[kind], True).as_py() for kind in wanted}
+
+
 def decimal_mark(cells: pa.Array, expect_comma: bool) -> str:
     """The decimal mark that the cells use. `expect_comma` is for files with semicolons."""
-    if not (expect_comma or _any(pc.match_substring(cells, ","))):
+    if not (expect_comma or holds(cells, ",")):
         return "."
-    holding = {m: cells.filter(pc.match_substring_regex(cells, _HOLDS.format(m))) for m in ".,"}
-    holding = {mark: found for mark, found in holding.items() if len(found)}
-    if not holding:
+    first = decimal_evidence(cells)
+    marks = [mark for mark in ".," if mark in first]
+    if not marks:
         return "."
-    mark = min(holding, key=lambda m: len(holding[m]))
-    found = holding[mark]
-    if len(holding) == 2:
-        # A number with both marks, such as 1.234,5, shows which is which.
-        for decimal, thousands in (".,", ",."):
-            if _any(pc.match_substring_regex(found, rf"\d[{thousands}]\d{{3}}[{decimal}]\d+$")):
-                return decimal
+    if BOTH_MARKS in first:  # a number such as 1.234,5 shows which is which
+        return max(".,", key=cells[first[BOTH_MARKS]].as_py().rfind)
+    if len(marks) == 2:
         cause = "has one decimal mark and other cells have the other"
-    elif pc.match_substring_regex(found, _LOOKS_GROUPED.format(mark)).false_count:
-        return mark
+    elif f"decimal {marks[0]}" in first:
+        return marks[0]
     else:
         cause = "could be a fraction or thousands"
-    raise BadCell(
-        pc.index(cells, found[0]).as_py(),
-        f"{quote(found[0].as_py())} {cause}; give the decimal mark, decimal='.' or decimal=','",
-    )
-
-
-def _any(mask: pa.Array) -> bool:
-    return bool(pc.any(mask).as_py())
+    position = max(first[mark] for mark in marks)
+    settle = "give the decimal mark, decimal='.' or decimal=','"
+    raise BadCell(position, f"{quote(cells[position].as_py())} {cause}; {settle}")
 
 
 def numbers(cells: pa.Array, decimal: str = ".") -> np.ndarray:
     """Numbers as spreadsheets write them, with thousands marks, and True and False."""
-    if decimal == ".":
+    if decimal == "." or not _may_hold(cells, "."):
         try:
-            return convert(cells, pa.float64())
-        except BadCell:
+            pointed = cells if decimal == "." else pc.replace_substring(cells, ",", ".")
+            if np.isfinite(values := pc.cast(pointed, pa.float64()).to_numpy()).all():
+                return values
+        except pa.ArrowInvalid:
             pass
     return convert(_plain(cells, decimal), pa.float64(), shown=cells)
 
 
 def _plain(cells: pa.Array, decimal: str) -> pa.Array:
-    thousands = ("," if decimal == "." else ".") + "' \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}"
+    thousands = ("," if decimal == "." else ".") + _GROUP_MARKS
     cells = pc.replace_substring(cells, MINUS_SIGN, "-")
     grouped = pc.match_substring_regex(cells, _GROUPED.format(thousands, decimal))
     cells = pc.if_else(grouped, pc.replace_substring_regex(cells, f"[{thousands}]", ""), cells)
@@ -105,27 +137,3 @@ def _plain(cells: pa.Array, decimal: str) -> pa.Array:
         cells = pc.replace_substring(pc.replace_substring(cells, ".", "?"), ",", ".")
     cells = pc.replace_substring_regex(cells, "^(?i:true)$", "1")
     return pc.replace_substring_regex(cells, "^(?i:false)$", "0")
-
-
-def labels(
-    source: Source, cells: pa.Array, as_numbers: Callable[[pa.Array], np.ndarray] = numbers
-) -> np.ndarray:
-    """Numbers if the cells hold any; else two class names, coded -1 and +1 alphabetically."""
-    names = pc.utf8_lower(pc.utf8_normalize(cells, "NFKD"))  # an accent has two spellings
-    if _any(pc.match_substring_regex(cells, rf"^[-+{MINUS_SIGN}]?[.,]?\d[-+\d.,eE]*$")):
-        return as_numbers(cells)
-    missing = pc.is_in(names, pa.array(MISSING, names.type))
-    if _any(missing):
-        raise BadCell(pc.index(missing, True).as_py(), "the label is missing")
-    classes = pc.unique(names)[:3].to_pylist()
-    if len(classes) > 2:
-        raise BadCell(
-            pc.index(names, classes[2]).as_py(),
-            f"{quote(classes[2])} is a third class, after {quote(classes[0])} and "
-            f"{quote(classes[1])}; text labels must name two",
-        )
-    if len(classes) < 2:
-        raise BadCell(0, f"every label is {quote(classes[0])}; text labels must name two classes")
-    negative, positive = sorted(classes)
-    source.note(f"the label {quote(negative)} is read as -1 and {quote(positive)} as +1")
-    return np.where(pc.equal(names, positive).to_numpy(zero_copy_only=False), 1.0, -1.0)

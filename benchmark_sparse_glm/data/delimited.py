@@ -1,138 +1,145 @@
-"""CSV, TSV and their relatives. The csv module cuts the cells, because it keeps line numbers."""
+"""CSV, TSV and their relatives, converted a batch of rows at a time so that no text piles up."""
 
-import itertools
-from collections.abc import Iterator
-from functools import cached_property
+import functools
+from array import array
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from benchmark_sparse_glm.data import cells, layout
-from benchmark_sparse_glm.data.source import Source, decode, quote
-from benchmark_sparse_glm.data.table import Table, counts_rows, is_unnamed
+from benchmark_sparse_glm.data import cells
+from benchmark_sparse_glm.data.labels import Labels
+from benchmark_sparse_glm.data.layout import Dialect, Layout
+from benchmark_sparse_glm.data.rows import IS_NUMBER, Batch
+from benchmark_sparse_glm.data.source import MemoryGuard, Source, quote
+from benchmark_sparse_glm.data.table import Table, is_unnamed
 from benchmark_sparse_glm.errors import SuiteError
 
-# Non-blank lines in which the header is sought; the byte bound keeps very wide files quick.
-HEAD_LINES, HEAD_BYTES = 100, 2**20
-# Cells held as Python strings before they are packed into Arrow.
-BATCH = 2**16
 
-
-def _lines(source: Source) -> Iterator[tuple[int, str]]:
-    for first, block in source.blocks():
-        if b"\0" in block:
-            line = first + block.count(b"\n", 0, block.index(b"\0"))
-            raise source.error("this is binary data, in no format that can be read", line)
-        if not block.isspace():
-            yield from ((n, s) for n, s in enumerate(decode(block).split("\n"), first) if s.strip())
-
-
-def _head(lines: Iterator[tuple[int, str]]) -> list[tuple[int, str]]:
-    head, size = [], 0
-    for number, line in itertools.islice(lines, HEAD_LINES):
-        head.append((number, line))
-        size += len(line)
-        if size > HEAD_BYTES and len(head) > 4:
-            break
-    return head
+class _Unsettled(Exception):
+    """The first rows did not show the decimal mark of the whole file."""
 
 
 class TextTable(Table):
-    """A delimited file, held as one flat Arrow array of its cells."""
+    """A delimited file. Only its first lines are read until `read` is called."""
 
-    def __init__(self, source: Source, target: str | int | None, decimal: str | None) -> None:
-        lines = _lines(source)
-        head = _head(lines)
-        delimiter = layout.find_delimiter(source, head, decimal)
-        # numpy.savetxt writes the header as a comment.
-        head = [(number, line.removeprefix("# ")) for number, line in head[:1]] + head[1:]
-        head_rows = list(layout.split(source, head, delimiter, strict=False))
-        if not head_rows:
-            raise source.error("it holds no data")
-        header, start = layout.find_header(source, head_rows, target)
-        top = header or next(row for row in head_rows if row.line == start)
-        width = 1 + max(j for j, cell in enumerate(top.cells) if cell)
-        super().__init__(source, width, header.cells[:width] if header else None)
+    def __init__(self, source: Source, dialect: Dialect, target: str | int | None) -> None:
+        self.layout = Layout(source, dialect, target)
+        super().__init__(source, self.layout.width, self.layout.names)
+        self._decimal, self._expect_comma = dialect.decimal, self.layout.delimiter == ";"
+        self._blank: list[int] = []
 
-        rows = layout.split(source, itertools.chain(head, lines), delimiter)
-        self._pack((row for row in rows if row.line >= start), top.line)
-        if head_rows[0].line < top.line:
-            source.note(f"the text above line {top.line} is taken for a title and left out")
-        if header:
-            self._leave_out_unnamed(header)
-        self._given_decimal, self._expect_comma = decimal, delimiter == ";"
+    def first_cells(self, column: int) -> list[str]:
+        return [row.cells[column] for row in self.layout.first_rows if column < len(row.cells)]
 
-    @cached_property
-    def decimal(self) -> str:
+    def leave_out_indices(self, target: int | None) -> None:
+        unnamed = [j for j, name in enumerate(self.names or []) if is_unnamed(name)]
+        unnamed = [j for j in unnamed if j != target and j not in self.left_out]
+        self._blank = [j for j in unnamed if not any(self.first_cells(j))]
+        self.left_out.update(self._blank)
+        super().leave_out_indices(target)
+        for j in unnamed:
+            if j not in self.left_out:
+                raise self._unnamed(j, self.layout.top)
+        if self.names is None:
+            self.question_nameless_index(target)
+
+    def _unnamed(self, column: int, line: int) -> SuiteError:
+        cause = f"column {column + 1} has no name and is no row index"
+        return self.source.error(f"{cause}; name it, or give ignore={column}", line)
+
+    def count_rows(self) -> int:
+        return sum(batch.lines.size for batch in self.layout.batches())
+
+    def read(self, features: np.ndarray, target: int | None) -> tuple[Any, Any]:
+        kept = features if target is None else np.sort(np.append(features, target))
+        try:
+            X, y = self._convert(features, target, kept, self._decimal)
+        except _Unsettled:
+            X = y = None
+        if X is None:
+            X, y = self._convert(features, target, kept, self._survey(kept))
+        if repeats := self.layout.repeats:
+            more = f", and {len(repeats) - 1:,} more like it," if repeats[1:] else ""
+            self.source.note(f"line {repeats[0]}{more} repeats the header and is left out")
+        return X, y
+
+    def _convert(
+        self, features: np.ndarray, target: int | None, kept: np.ndarray, decimal: str | None
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """With no `decimal`, go by the first batch for as long as the others agree with it."""
+        mark, unexpected = decimal or "", ""
+        values, n_rows = array("d"), 0
+        labels = Labels(self.source, lambda column: cells.numbers(column, mark))
+        # X is held by rows, and then by columns too.
+        guard = MemoryGuard(self.source, b"\n", 8 * (features.size + kept.size))
+        for batch in self.layout.batches():
+            self._check_blank(batch)
+            guard.check(n_rows := n_rows + batch.lines.size)
+            if not mark:
+                mark, unexpected = self._guess(batch.take(kept))
+            numbers = batch.take(features)
+            column = None if target is None else batch.take(np.array([target]))
+            for part in (numbers,) if column is None else (numbers, column):
+                if any(cells.holds(part, other) for other in unexpected):
+                    raise _Unsettled
+            if column is not None:
+                labels.add(column, functools.partial(self._locate, batch.lines, [target]))
+            try:
+                values.frombytes(cells.numbers(numbers, mark).tobytes())
+            except cells.BadCell as bad:
+                raise self._explain(batch.lines, features, bad) from None
+        if not n_rows:
+            raise self.source.error("there is no data below the header", self.layout.top)
+        y = None if target is None else labels.finish()
+        return np.asfortranarray(np.frombuffer(values).reshape(n_rows, features.size)), y
+
+    def _check_blank(self, batch: Batch) -> None:
+        if self._blank:
+            filled = pc.not_equal(batch.take(np.array(self._blank)), "")
+            if filled.true_count:
+                row, k = divmod(pc.index(filled, True).as_py(), len(self._blank))
+                raise self._unnamed(self._blank[k], batch.lines[row])
+
+    def _guess(self, sample: pa.Array) -> tuple[str, str]:
+        """The decimal mark of some cells, and the marks that would overturn it further on."""
+        try:
+            mark = cells.decimal_mark(sample, self._expect_comma)
+        except cells.BadCell:
+            raise _Unsettled from None
+        if cells.holds(sample, mark) or not self._expect_comma:
+            return mark, ".,".replace(mark, "")
+        return mark, ".,"
+
+    def _survey(self, kept: np.ndarray) -> str:
         """One mark for the whole file, judged on the columns that are not left out."""
-        kept = self.columns()
+        found: dict[str, tuple[str, np.ndarray, np.ndarray]] = {}
+        for batch in self.layout.batches():
+            sample = batch.take(kept)
+            for kind, position in cells.decimal_evidence(sample, skip=found).items():
+                row, k = divmod(position, kept.size)
+                found[kind] = (sample[position].as_py(), batch.lines[[row]], kept[[k]])
+            if cells.BOTH_MARKS in found:
+                break
+        evidence = sorted(found.values(), key=lambda cell: cell[1][0])
         try:
-            return self._given_decimal or cells.decimal_mark(self._take(kept), self._expect_comma)
+            sample = pa.array([text for text, _, _ in evidence], pa.large_string())
+            return cells.decimal_mark(sample, self._expect_comma)
         except cells.BadCell as bad:
-            raise self._locate(bad, kept) from None
+            _, line, column = evidence[bad.position]
+            raise self._locate(line, column, cells.BadCell(0, bad.cause)) from None
 
-    def _pack(self, rows: Iterator[layout.Row], top: int) -> None:
-        packed, batch, self.lines = [], [], []
-        for line, row in rows:
-            if len(row) < self.width or any(row[self.width :]):
-                raise self.source.error(
-                    f"the row has {len(row)} cells where line {top} has {self.width}", line
-                )
-            self.lines.append(line)
-            batch += row[: self.width]
-            if len(batch) >= BATCH:
-                packed.append(pa.array(batch, pa.large_string()))
-                batch = []
-        if not self.lines:
-            raise self.source.error("there is no data below the header", top)
-        self.cells = pa.concat_arrays([*packed, pa.array(batch, pa.large_string())])
-
-    def _leave_out_unnamed(self, header: layout.Row) -> None:
-        leading = True
-        for j, name in enumerate(header.cells[: self.width]):
-            if not (leading or is_unnamed(name)):
-                continue
-            column = self._take(np.array([j]))
-            if not name and pc.all(pc.equal(column, "")).as_py():
-                self.left_out.add(j)
-            elif leading and is_unnamed(name) and len(pc.unique(column)) == len(column):
-                self.leave_out_index(j)
-            elif is_unnamed(name):
-                cause = f"column {j + 1} has no name and is no row index; name it or remove it"
-                raise self.source.error(cause, header.line)
-            elif counts_rows(name, column.to_pylist()):
-                self.leave_out_index(j)
-            else:
-                leading = False
-
-    def _take(self, columns: np.ndarray) -> pa.Array:
-        if columns.size == self.width:
-            return self.cells
-        return self.cells.take((np.arange(len(self.lines))[:, None] * self.width + columns).ravel())
-
-    def _locate(self, bad: cells.BadCell, columns: np.ndarray) -> SuiteError:
+    def _explain(self, lines: np.ndarray, columns: np.ndarray, bad: cells.BadCell) -> SuiteError:
+        """Locate a feature that is no number, and name the option that may help."""
         row, k = divmod(bad.position, columns.size)
+        if not any(map(IS_NUMBER.fullmatch, self.first_cells(columns[k]))):
+            bad.cause += f"; ignore={'NAME' if self.names else columns[k]} leaves a column out"
+        elif not self.names and lines[row] == self.layout.top:
+            bad.cause += "; give header=True if this row holds column names"
+        return self._locate(lines, columns, bad)
+
+    def _locate(self, lines: np.ndarray, columns: Any, bad: cells.BadCell) -> SuiteError:
+        row, k = divmod(bad.position, len(columns))
         column = quote(self.names[columns[k]]) if self.names else columns[k] + 1
-        return self.source.error(f"column {column}: {bad.cause}", self.lines[row])
-
-    def _is_text(self, column: int) -> bool:
-        return not layout.Row(0, self._take(np.array([column])).to_pylist()).numeric
-
-    def numbers(self, columns: np.ndarray) -> np.ndarray:
-        try:
-            values = cells.numbers(self._take(columns), self.decimal)
-        except cells.BadCell as bad:
-            if bad.position < columns.size and self._is_text(columns[bad.position]):
-                bad.cause += "; ignore=NAME leaves a column out"
-            raise self._locate(bad, columns) from None
-        return np.array(values.reshape(len(self.lines), columns.size), order="F")
-
-    def labels(self, column: int) -> np.ndarray:
-        columns = np.array([column])
-        try:
-            return cells.labels(
-                self.source, self._take(columns), lambda c: cells.numbers(c, self.decimal)
-            )
-        except cells.BadCell as bad:
-            raise self._locate(bad, columns) from None
+        return self.source.error(f"column {column}: {bad.cause}", lines[row])

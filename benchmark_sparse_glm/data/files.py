@@ -1,11 +1,13 @@
 """Read a user's file: recognise its format, then separate the target from the features."""
 
+import dataclasses
+import errno
 import re
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,6 +18,7 @@ from scipy import sparse
 
 from benchmark_sparse_glm.data import matrices
 from benchmark_sparse_glm.data.delimited import TextTable
+from benchmark_sparse_glm.data.layout import Dialect
 from benchmark_sparse_glm.data.options import whole
 from benchmark_sparse_glm.data.parquet import ParquetTable
 from benchmark_sparse_glm.data.source import MAX_BYTES, MAX_FEATURES, MAX_LINE_BYTES, Source
@@ -29,10 +32,15 @@ _SUFFIXES = {
     **dict.fromkeys((".svm", ".svmlight", ".libsvm"), "svmlight"),
     **dict.fromkeys((".csv", ".tsv"), "CSV"),
 }
-_SVMLIGHT_LINE = re.compile(rb"^[ \t]*[^\s#,;:]+[ \t]+(qid|\d+):", re.MULTILINE | re.IGNORECASE)
+# A label and a pair, but not a date and a time.
+_SVMLIGHT_LINE = re.compile(
+    rb"^[ \t]*(?!\d+[-/.]\w+[-/.]\d)[^\s#,;:]+[ \t]+(qid|\d+):", re.MULTILINE | re.IGNORECASE
+)
+# Spellings that need no quoting on a command line.
+_DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "space": " ", "tab": "\t", "\\t": "\t"}
 # What NumPy, SciPy and Arrow raise on a damaged file.
 _DAMAGE = (
-    *(ValueError, TypeError, LookupError, OverflowError, EOFError, RuntimeError, MemoryError),
+    *(ValueError, TypeError, LookupError, OverflowError, EOFError, RuntimeError),
     *(OSError, zipfile.BadZipFile, zlib.error, pa.ArrowException),
 )
 
@@ -44,6 +52,8 @@ def load_file(
     target_file: str | PathLike[str] | None = None,
     ignore: str | int | Sequence[str | int] = (),
     index_base: int | None = None,
+    delimiter: str | None = None,
+    header: bool | None = None,
     decimal: str | None = None,
     max_features: int = MAX_FEATURES,
     max_line_bytes: int = MAX_LINE_BYTES,
@@ -64,6 +74,10 @@ def load_file(
         Columns to leave out, by name or position.
     index_base : 0 or 1, optional
         The first feature index of an svmlight file. By default 0 if that index occurs, else 1.
+    delimiter : str, optional
+        The character between a text table's cells, or "comma", "semicolon", "tab" or "space".
+    header : bool, optional
+        Whether a text table has a row of column names. Both are worked out by default.
     decimal : "." or ",", optional
         The decimal mark of a text table, needed only where its numbers do not tell.
     max_features, max_line_bytes, max_bytes : int
@@ -73,18 +87,19 @@ def load_file(
     -------
     X : Fortran-ordered ndarray or CSC matrix, of float64
     y : ndarray of float64. Labels 0 and 1, or two class names, become -1 and +1.
+        K > 2 class names become 0 to K - 1, in alphabetical order.
 
     Raises
     ------
     SuiteError
-        If the file is missing, broken or ambiguous, with the file, the line and the cause.
+        If the file is missing, broken, ambiguous or too large for the memory, with the file, the
+        line and the cause. Doubts about a file that is read go to the logger of this package.
     """
     ignored = list(ignore) if isinstance(ignore, list | tuple) else [ignore]
     for column in ignored if target is None else [target, *ignored]:
         if isinstance(column, bool) or not isinstance(column, str | int):
             raise SuiteError(f"target and ignore take columns' names or positions, not {column!r}.")
-    if decimal not in (None, ".", ","):
-        raise SuiteError(f"decimal must be '.' or ',', not {decimal!r}.")
+    dialect = _dialect(delimiter, decimal, header)
     base = None if index_base is None else whole("index_base", index_base, 0, 1)
     limits = (
         whole("max_features", max_features),
@@ -94,27 +109,49 @@ def load_file(
     source = Source(_existing(path), *limits)
     apart = None if target_file is None else Source(_existing(target_file), *limits)
     try:
-        kind = _format(source)
-        is_text = kind == "CSV" or (apart is not None and _format(apart) == "CSV")
-        for name, value, applies in (
-            ("index_base", base, kind == "svmlight"),
-            ("target", target, kind != "svmlight"),
-            ("target_file", apart, kind != "svmlight"),
-            ("ignore", ignored or None, kind != "svmlight"),
-            ("decimal", decimal, is_text),
-        ):
-            if value is not None and not applies:
-                raise source.error(f"{name} does not apply to the {kind} format")
-        if kind == "svmlight":
-            X, y = read_svmlight(source, base)
-        else:
-            X, y = _read_table(source, apart, target, ignored, decimal)
+        with source.reading():
+            kind = _format(source)
+            is_text = kind == "CSV" or (apart is not None and _format(apart) == "CSV")
+            for name, value, applies in (
+                ("index_base", base, kind == "svmlight"),
+                ("target", target, kind != "svmlight"),
+                ("target_file", apart, kind != "svmlight"),
+                ("ignore", ignored or None, kind != "svmlight"),
+                *((name, value, is_text) for name, value in vars(dialect).items()),
+            ):
+                if value is not None and not applies:
+                    raise source.error(f"{name} does not apply to the {kind} format")
+            if kind == "svmlight":
+                X, y = read_svmlight(source, base)
+            else:
+                X, y = _read_table(source, apart, target, ignored, dialect)
+            return X, _signed(source, y)
     except OSError as error:
         raise SuiteError(f"{error.filename or source.path}: {error.strerror or error}.") from None
-    if y.ndim == 1 and np.array_equal(np.unique(y), [0, 1]):
+
+
+def _dialect(delimiter: Any, decimal: Any, header: Any) -> Dialect:
+    if decimal not in (None, ".", ","):
+        raise SuiteError(f"decimal must be '.' or ',', not {decimal!r}.")
+    if delimiter is not None:
+        delimiter = _DELIMITER_NAMES.get(str(delimiter).lower(), delimiter)
+        if not (isinstance(delimiter, str) and re.fullmatch(r'[^\w"\r\n\0.+-]', delimiter)):
+            raise SuiteError(
+                "delimiter must be comma, semicolon, tab, space or one character that is no part "
+                f"of a number, a word or a quotation, not {delimiter!r}."
+            )
+    # 0 is refused with the rest: to pandas it means that there is a header.
+    said = {"none": None, "true": True, "false": False}
+    if str(header).lower() not in said:
+        raise SuiteError(f"header must be True or False, not {header!r}.")
+    return Dialect(delimiter, decimal, said[str(header).lower()])
+
+
+def _signed(source: Source, y: np.ndarray) -> np.ndarray:
+    if y.ndim == 1 and 0 < np.count_nonzero(y) == np.count_nonzero(y == 1) < y.size:
         source.note("the label 0 is read as -1 and 1 as +1")
-        y = 2 * y - 1
-    return X, np.array(y)
+        return 2 * y - 1
+    return np.array(y)
 
 
 def _existing(path: Any) -> Path:
@@ -146,60 +183,74 @@ def _read_table(
     apart: Source | None,
     target: str | int | None,
     ignored: list[Any],
-    decimal: str | None,
+    dialect: Dialect,
 ) -> tuple[Any, np.ndarray]:
-    table, beside = _open(source, None if apart else target, decimal)
+    table, beside = _open(source, None if apart else target, dialect)
     table.left_out |= {table.find(column, "ignore") for column in ignored}
-    column = None
-    if apart:
-        if beside or table.has_target():
-            raise source.error("it holds a target already; ignore that, or leave out target_file")
-        y = _read_targets(apart, target, decimal)
-    elif beside:
-        y = (
-            _all_targets(beside)
-            if not isinstance(target, int)
-            else beside.labels(beside.find(target))
-        )
-    else:
-        column = table.find(target)
-        y = table.labels(column)
+    if apart and (beside or table.has_target()):
+        raise source.error("it holds a target already; ignore that, or leave out target_file")
+    column = None if apart or beside else table.find(target)
+    table.leave_out_indices(column)
+    if column is not None and target is None:
+        table.question_target(column)
     features = table.columns(but=column)
     if not features.size:
         raise source.error("it has no feature columns")
-    X = table.numbers(features)
+    X, y = table.read(features, column)
+    if apart:
+        if isinstance(table, TextTable):
+            dialect = _dialect_beside(apart, dialect, X.shape[0])
+        y = _read_targets(apart, target, dialect)
+    elif beside:
+        y = _targets(beside, beside.find(target) if isinstance(target, int) else None)
     if X.shape[0] != y.shape[0]:
         where = apart.path if apart else "the target"
-        raise source.error(f"it has {X.shape[0]:,} rows, but {where} has {y.shape[0]:,}")
+        cause = f"it has {X.shape[0]:,} rows, but {where} has {y.shape[0]:,}"
+        if apart and abs(X.shape[0] - y.shape[0]) == 1 and "CSV" in map(_format, (source, apart)):
+            cause += "; header=True or header=False says whether the first row holds names"
+        raise source.error(cause)
     return X, y
 
 
-def _read_targets(source: Source, target: str | int | None, decimal: str | None) -> np.ndarray:
-    table, beside = _open(source, target, decimal)
-    if beside:
-        table = beside
-    # In an archive a name has picked an array, not a column.
-    by_column = isinstance(target, int) or (target is not None and _format(source) != "npz")
-    if by_column or table.has_target():
-        return table.labels(table.find(target))
-    return _all_targets(table)
+def _dialect_beside(targets: Source, dialect: Dialect, n_rows: int) -> Dialect:
+    """`header` speaks of the table of features. The file of targets need not follow it."""
+    if dialect.header is None or _format(targets) != "CSV":
+        return dialect
+    bare = dataclasses.replace(dialect, header=False)
+    with suppress(SuiteError):  # raised again by the reading, if the header was not its cause
+        if TextTable(targets, bare, None).count_rows() == n_rows:
+            return bare
+    return dataclasses.replace(dialect, header=dialect.header or None)
 
 
-def _all_targets(table: Table) -> np.ndarray:
-    columns = table.columns()
-    if columns.size == 1:
-        return table.labels(int(columns[0]))
-    y = table.numbers(columns)
-    return y.toarray() if sparse.issparse(y) else y
+def _read_targets(source: Source, target: str | int | None, dialect: Dialect) -> np.ndarray:
+    with source.reading():
+        table, beside = _open(source, target, dialect)
+        table = beside or table
+        # In an archive a name has picked an array, not a column.
+        by_column = isinstance(target, int) or (target is not None and _format(source) != "npz")
+        return _targets(table, table.find(target) if by_column or table.has_target() else None)
 
 
-def _open(
-    source: Source, target: str | int | None, decimal: str | None
-) -> tuple[Table, Table | None]:
+def _targets(table: Table, column: int | None) -> np.ndarray:
+    """One column, or else all that hold data."""
+    if column is None:
+        table.leave_out_indices(None)
+        columns = table.columns()
+        if not columns.size:
+            raise table.source.error("it has no column of targets")
+        if columns.size > 1:
+            y = table.read(columns, None)[0]
+            return y.toarray() if sparse.issparse(y) else y
+        column = int(columns[0])
+    return table.read(np.arange(0), column)[1]
+
+
+def _open(source: Source, target: str | int | None, dialect: Dialect) -> tuple[Table, Table | None]:
     """The file's table, and the targets stored beside it if the format has a place for them."""
     kind = _format(source)
     if kind == "CSV":
-        return TextTable(source, target, decimal), None
+        return TextTable(source, dialect, target), None
     if kind == "svmlight":
         raise source.error("an svmlight file cannot serve as target_file")
     try:
@@ -210,6 +261,8 @@ def _open(
                 return matrices.read_npz(source, plain, target)
             return (matrices.read_npy if kind == "npy" else ParquetTable)(source, plain), None
     except _DAMAGE as error:
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+            raise MemoryError from error
         cause = " ".join(str(error).split()).rstrip(".")
         if "allow_pickle" in cause or "Python objects" in cause:
             cause = "it holds pickled objects, which could run code; save plain numbers or text"

@@ -1,114 +1,124 @@
-"""Work out from its first lines how a text table is laid out: the delimiter and the header."""
+"""Work out from its first lines how a text table is laid out, and cut it accordingly."""
 
-import csv
+import itertools
 import re
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass
 
-from benchmark_sparse_glm.data.cells import MINUS_SIGN
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from benchmark_sparse_glm.data.delimiter import find_delimiter
+from benchmark_sparse_glm.data.header import find_header
+from benchmark_sparse_glm.data.rows import Batch, Lines, Row, split, split_regular
 from benchmark_sparse_glm.data.source import Source
-from benchmark_sparse_glm.data.table import is_target
+from benchmark_sparse_glm.data.table import FIRST_ROWS
 
-# In order of preference: commas and spaces also occur inside the cells of other layouts.
-DELIMITERS = "\t;|, "
-# The delimiter of a file with one column: a control character that text does not hold.
-NO_DELIMITER = "\x1f"
-
-_NUMBER = re.compile(rf"[-+{MINUS_SIGN}]?[.,]?\d[\d.,]*([eE][-+]?\d+)?|true|false", re.IGNORECASE)
+# The layout is judged on less than FIRST_ROWS lines past this size, to keep wide files quick.
+HEAD_BYTES = 2**20
 
 
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
+@dataclass(frozen=True)
+class Dialect:
+    """What the user said about a text table. None leaves it to be worked out."""
 
-    @property
-    def filled(self) -> int:
-        return sum(map(bool, self.cells))
-
-    @property
-    def numeric(self) -> int:
-        return sum(_NUMBER.fullmatch(cell) is not None for cell in self.cells)
+    delimiter: str | None = None
+    decimal: str | None = None
+    header: bool | None = None
 
 
-def split(
-    source: Source, lines: Iterable[tuple[int, str]], delimiter: str, strict: bool = True
-) -> Iterator[Row]:
-    """The rows that are not blank, their cells stripped, each with the line that it starts on."""
-    numbers: list[int] = []
+class Layout:
+    """A text table's delimiter, column names and first rows of data."""
 
-    def text() -> Iterator[str]:
-        for number, line in lines:
-            numbers.append(number)
-            yield line + "\n"
-
-    try:
-        for row in csv.reader(text(), delimiter=delimiter, skipinitialspace=True, strict=strict):
-            cells = [cell.strip() for cell in row]
-            if any(cells):
-                yield Row(numbers[0], cells)
-            numbers.clear()
-    except csv.Error as error:
-        if strict:
-            raise source.error(f"the row is not valid CSV ({error})", numbers[0]) from None
-
-
-def find_delimiter(source: Source, head: list[tuple[int, str]], decimal: str | None) -> str:
-    """The delimiter that cuts out the most numbers."""
-    rows = {d: list(split(source, head, d, strict=False)) for d in DELIMITERS}
-    scores = {d: sum(row.numeric for row in rows[d] if row.filled > 1) for d in DELIMITERS}
-    best = max(DELIMITERS, key=scores.__getitem__)
-    if not scores[best]:
-        return next(
-            (d for d in DELIMITERS[:-1] if any(r.filled > 1 for r in rows[d])), NO_DELIMITER
-        )
-    pairs = [row for row in rows[","] if len(row.cells) > 1]
-    if best == "," and all(re.fullmatch(r"[-+]?\d+,\d+", ",".join(row.cells)) for row in pairs):
-        if decimal is None:
-            raise source.error(
-                "this could be one column with decimal commas or two columns; "
-                "give the decimal mark, decimal=',' or decimal='.'",
-                pairs[0].line,
+    def __init__(self, source: Source, dialect: Dialect, target: str | int | None) -> None:
+        self.source = source
+        head = _head(source)
+        # numpy.savetxt writes the header as a comment.
+        commented = head[0][0] if head[0][1].startswith("# ") else None
+        head[0] = (head[0][0], head[0][1].removeprefix("# "))
+        self.delimiter = dialect.delimiter or find_delimiter(source, head, target, dialect.decimal)
+        rows = list(split(source, iter(head), self.delimiter, strict=False))
+        if not rows:
+            raise source.error("it holds no data")
+        self.header, self.start = find_header(source, rows, target, dialect.header, commented)
+        self.first_rows = [row for row in rows if row.line >= self.start]
+        top = self.header or self.first_rows[0]
+        self.top, self.width = top.line, top.width
+        self.names = self.header.cells[: self.width] if self.header else None
+        if self.names and self._has_row_names():
+            self.names, self.width = ["", *self.names], self.width + 1
+            source.note(
+                f"line {self.top} has one name fewer than the rows have cells, so their first "
+                "cells are taken for row names; name every column if they are not"
             )
-        return NO_DELIMITER if decimal == "," else ","
-    return best
+        if rows[0].line < self.top:
+            source.note(f"the text above line {self.top} is taken for a title and left out")
+        # The lines that repeat the header, as far as `batches` has got.
+        self.repeats: list[int] = []
+
+    def _has_row_names(self) -> bool:
+        """R writes a name before each row, and no heading above those names."""
+        rows = self.first_rows
+        if not (self.header and rows and rows[0].width == self.width + 1):
+            return False
+        if len(self.header.cells) > self.width and self.delimiter != " ":
+            return False  # it is the last name that is empty
+        names = [row.cells[0] for row in rows if len(row.cells) > self.width]
+        fractions = any(re.fullmatch(r"-?\d*[.,]\d+", name) for name in names)
+        return len(set(names)) == len(names) > len(rows) / 2 and not fractions
+
+    def batches(self) -> Iterator[Batch]:
+        """The rows of data, about a block of the file at a time."""
+        lines, self.repeats = Lines(self.source), []
+        # Titles are not held to the rules of CSV.
+        lines.pending.extendleft(itertools.islice((x for x in lines if x[0] >= self.start), 1))
+        while True:
+            if not lines.pending:
+                if (block := lines.next_block()) is None:
+                    return
+                batch = split_regular(*block, self.delimiter, self.width)
+                if batch and not self._may_hold_header(batch):
+                    yield batch
+                    continue
+                lines.put_back(*block)
+            if batch := self._split_pending(lines):
+                yield batch
+
+    def _may_hold_header(self, batch: Batch) -> bool:
+        if not self.names:
+            return False
+        return pc.index(batch.take(np.array([self.width - 1])), self.names[-1]).as_py() >= 0
+
+    def _split_pending(self, lines: Lines) -> Batch | None:
+        """The rows that start in this block; a quoted cell may take the last into the next."""
+        block, numbers, cells = lines.blocks_read, [], []
+        for row in split(self.source, lines, self.delimiter):
+            if self.header and row.cells == self.header.cells and not self._could_be_data(row):
+                self.repeats.append(row.line)
+            elif len(row.cells) < self.width or any(row.cells[self.width :]):
+                cause = f"the row has {len(row.cells)} cells where line {self.top} has {self.width}"
+                raise self.source.error(cause, row.line)
+            else:
+                numbers.append(row.line)
+                cells += row.cells[: self.width]
+            if not lines.pending or lines.blocks_read != block:
+                break
+        return Batch(np.array(numbers), pa.array(cells, pa.large_string())) if numbers else None
+
+    def _could_be_data(self, row: Row) -> bool:
+        """Whether a row that equals the header may do so by chance, as "y" can under "y"."""
+        first = self.first_rows[0]
+        return len(row.cells) >= self.width and row.numeric >= first.numeric
 
 
-def find_header(
-    source: Source, head: list[Row], target: str | int | None
-) -> tuple[Row | None, int]:
-    """The row of column names, if there is one, and the first line of the data."""
-    if head[0].cells == ["", *_numbered(head[0])]:  # pandas: an index, then numbered columns
-        return head[0], head[0].line + 1
-    several = min(2, max(row.filled for row in head))
-    wide = [row for row in head if row.filled >= several]
-    named = [row for row in wide if any(is_target(cell, target) for cell in row.cells)]
-    data = [row for row in wide if 2 * row.numeric >= row.filled]
-    # Among numbers, one "y" heads a row of numbered columns; several are the name of a class.
-    named = [row for row in named if row not in data or len(named) == 1]
-    if named:
-        # A title may mention the target too; the header is the row that has every column.
-        header = max(named, key=lambda row: row.filled)
-        for row in data:
-            if row.line < header.line and row.numeric >= max(1, header.filled - 1, row.filled - 1):
-                raise source.error(
-                    f"there is data above the header of line {header.line}", row.line
-                )
-        return header, header.line + 1
-    if not data:
-        return (None, head[0].line) if several == 1 else (wide[0], wide[0].line + 1)
-
-    first = data[0]
-    if above := [row for row in wide if row.line < first.line]:
-        header = max(above, key=lambda row: row.filled)
-        return header, header.line + 1
-    if first.cells == _numbered(first) and several > 1:
-        raise source.error(
-            "this row could be data or numbered column names; put a row of names in its place "
-            "or above it",
-            first.line,
-        )
-    return None, first.line
-
-
-def _numbered(row: Row) -> list[str]:
-    return [str(j) for j in range(row.filled)]
+def _head(source: Source) -> list[tuple[int, str]]:
+    head, size = [], 0
+    for number, line in itertools.islice(Lines(source), FIRST_ROWS):
+        head.append((number, line))
+        size += len(line)
+        if size > HEAD_BYTES and len(head) > 4:
+            break
+    if not head:
+        raise source.error("it holds no data")
+    return head

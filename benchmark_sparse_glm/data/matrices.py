@@ -11,7 +11,7 @@ import pyarrow as pa
 import scipy.io
 from scipy import sparse
 
-from benchmark_sparse_glm.data import cells
+from benchmark_sparse_glm.data.labels import read_labels
 from benchmark_sparse_glm.data.source import Source, decode, quote
 from benchmark_sparse_glm.data.table import Table, is_target
 
@@ -29,7 +29,11 @@ class MatrixTable(Table):
         super().__init__(source, self.matrix.shape[1])
         source.check_size(8 * matrix.shape[0])
 
-    def numbers(self, columns: np.ndarray) -> Any:
+    def read(self, features: np.ndarray, target: int | None) -> tuple[Any, Any]:
+        y = None if target is None else self._labels(target)
+        return self._numbers(features) if features.size else None, y
+
+    def _numbers(self, columns: np.ndarray) -> Any:
         if self.matrix.dtype.kind not in "biuf":
             raise self.source.error(f"the array holds {self.matrix.dtype}, not real numbers")
         is_sparse = sparse.issparse(self.matrix)
@@ -48,17 +52,19 @@ class MatrixTable(Table):
             )
         return X
 
-    def labels(self, column: int) -> np.ndarray:
+    def _labels(self, column: int) -> np.ndarray:
         if self.matrix.dtype.kind not in "US":
-            y = self.numbers(np.array([column]))
+            y = self._numbers(np.array([column]))
             return (y.toarray() if sparse.issparse(y) else y).ravel()
-        try:
-            return cells.labels(self.source, pa.array(self.matrix[:, column].astype(str).tolist()))
-        except cells.BadCell as bad:
-            raise self.source.error(f"row {bad.position + 1}: {bad.cause}") from None
+        return read_labels(
+            self.source,
+            pa.array(self.matrix[:, column].astype(str).tolist()),
+            lambda bad: self.source.error(f"row {bad.position + 1}: {bad.cause}"),
+        )
 
 
 def read_npy(source: Source, plain: Path) -> MatrixTable:
+    source.check_memory(plain.stat().st_size)
     # Mapping the file checks the shape in its header against its size, before any allocation.
     return MatrixTable(source, np.array(np.load(plain, mmap_mode="r", allow_pickle=False)))
 

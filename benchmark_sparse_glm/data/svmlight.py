@@ -4,7 +4,9 @@ scikit-learn's reader gives no line numbers, accepts NaN, refuses unsorted indic
 limits. Here NumPy finds the fields of a whole block and Arrow converts them.
 """
 
+import functools
 import re
+from array import array
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +15,9 @@ import pyarrow.compute as pc
 from scipy import sparse
 
 from benchmark_sparse_glm.data import cells
-from benchmark_sparse_glm.data.source import Source, decode, quote
+from benchmark_sparse_glm.data.labels import Labels
+from benchmark_sparse_glm.data.source import MemoryGuard, Source, decode, quote
+from benchmark_sparse_glm.errors import SuiteError
 
 _COLON, _NEWLINE = b":\n"
 _SEPARATORS = b" \t\n:"
@@ -33,40 +37,49 @@ class _Rows(NamedTuple):
 
 def read_svmlight(source: Source, index_base: int | None) -> tuple[sparse.csc_matrix, np.ndarray]:
     """Read X and y. With no `index_base`, the file is 0-based if an index 0 occurs in it."""
-    parts, has_qid = [], False
+    with source.reading():
+        X, y = _read_by_rows(source, index_base)
+        pa.default_memory_pool().release_unused()  # the conversion is the peak
+        return X.tocsc(), y
+
+
+def _read_by_rows(source: Source, index_base: int | None) -> tuple[sparse.csr_matrix, np.ndarray]:
+    # These arrays grow in place. Joining the blocks' own would hold each entry twice, and the
+    # allocator would not hand the small pieces back before the conversion to CSC.
+    indices = array("i" if source.max_features < 2**31 - 1 else "q")
+    values, indptr = array("d"), array("q", [0])
+    labels, has_qid = Labels(source, lambda column: cells.convert(column, pa.float64())), False
+    guard = MemoryGuard(source, b":", 2 * (values.itemsize + indices.itemsize))
     for line, block in source.blocks():
         if b"#" in block:
             block = _COMMENT.sub(b"", block)
         if b"q" in block or b"Q" in block:
             block, count = _QID.subn(b"", block)
             has_qid |= count > 0
-        if not block.isspace():
-            parts.append(_parse(source, block, line, index_base))
-    if not any(part.indices.size for part in parts):
+        if block.isspace():
+            continue
+        rows = _parse(source, block, line, index_base)
+        labels.add(rows.labels, functools.partial(_locate_label, source, rows.lines))
+        indptr.frombytes((len(values) + np.cumsum(rows.lengths, dtype=np.int64)).tobytes())
+        indices.frombytes(rows.indices.astype(indices.typecode).tobytes())
+        values.frombytes(rows.values.tobytes())
+        guard.check(len(values))
+    if not values:
         raise source.error("it holds no index:value pair")
     if has_qid:
         source.note("the query identifiers (qid) are left out")
 
-    lines, labels, lengths, indices, values = (list(field) for field in zip(*parts, strict=True))
-    del parts
-    try:
-        y = cells.labels(source, pa.concat_arrays(labels), lambda c: cells.convert(c, pa.float64()))
-    except cells.BadCell as bad:
-        raise source.error(f"label: {bad.cause}", np.concatenate(lines)[bad.position]) from None
-
-    columns = _drain(indices)
+    y = labels.finish()
+    columns = np.frombuffer(indices, indices.typecode)
     columns -= min(1, int(columns.min())) if index_base is None else index_base
     n_features = int(columns.max()) + 1
     source.check_features(n_features)
-    indptr = np.concatenate(([0], np.cumsum(_drain(lengths))))
-    return sparse.csr_matrix((_drain(values), columns, indptr), (y.size, n_features)).tocsc(), y
+    arrays = np.frombuffer(values), columns, np.frombuffer(indptr, np.int64)
+    return sparse.csr_matrix(arrays, (y.size, n_features)), y
 
 
-def _drain(parts: list[np.ndarray]) -> np.ndarray:
-    """Join the parts and free them."""
-    whole = np.concatenate(parts)
-    parts.clear()
-    return whole
+def _locate_label(source: Source, lines: np.ndarray, bad: cells.BadCell) -> SuiteError:
+    return source.error(f"label: {bad.cause}", lines[bad.position])
 
 
 def _parse(source: Source, block: bytes, first_line: int, index_base: int | None) -> _Rows:
@@ -111,7 +124,7 @@ def _parse(source: Source, block: bytes, first_line: int, index_base: int | None
         role = "index"
         indices = _whole_numbers(fields.take(at))
         role = "value"
-        values = cells.convert(fields.take(at + 1), pa.float64()).copy()
+        values = cells.convert(fields.take(at + 1), pa.float64())
     except cells.BadCell as bad:
         raise refuse(starts[at[bad.position]], f"the {role} {bad.cause}") from None
 
@@ -125,9 +138,7 @@ def _parse(source: Source, block: bytes, first_line: int, index_base: int | None
         source.check_features(int(indices[highest]), line)
         if (repeat := _first_repeat(indices, lengths)) is not None:
             raise refuse(starts[at[repeat]], f"the index {indices[repeat]} occurs twice")
-    index_type = np.int32 if source.max_features < 2**31 - 1 else np.int64
-    labels = fields.filter(is_label)
-    return _Rows(first_line + filled, labels, lengths, indices.astype(index_type), values)
+    return _Rows(first_line + filled, fields.filter(is_label), lengths, indices, values)
 
 
 def _fields(block: bytes) -> tuple[np.ndarray, np.ndarray, pa.Array]:

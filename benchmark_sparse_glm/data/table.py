@@ -1,17 +1,25 @@
 """What every format but svmlight is read into: columns, one of which may be the target."""
 
+import re
 from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 
-from benchmark_sparse_glm.data.source import Source, quote
+from benchmark_sparse_glm.data.source import Source, listed, quote
 
 TARGET_NAMES = ("y", "target", "label")
+# Names that could as well be the target's, though they are never taken for it.
+RIVAL_NAMES = ("class", "classes", "outcome", "response", "labels", "targets", "species")
 # Names under which row numbers are saved. Such a column is left out only if it counts the rows.
 COUNTER_NAMES = ("index", "id", "row", "#")
-# Column names listed in a message.
-LISTED = 12
+# The rows on which a table's layout and the roles of its columns are judged.
+FIRST_ROWS = 100
+# A column with no name is suspected of counting the rows if it does so for this many.
+COUNTED_ROWS = 5
+
+_INDEX_NAME = re.compile(r"index|idx|id|level_\d+|__index_level_\d+__", re.IGNORECASE)
+_IDENTIFIER_NAME = re.compile(r"(?i:#|n[or]\.?|obs|row.?(n\w*|id)?|.*[\W_](id|idx))|.*[a-z]I[dD]")
 
 
 class Table(ABC):
@@ -23,20 +31,67 @@ class Table(ABC):
         self.left_out: set[int] = set()
 
     @abstractmethod
-    def numbers(self, columns: np.ndarray) -> Any:
-        """The columns as a finite float64 matrix, Fortran-ordered or CSC."""
+    def read(self, features: np.ndarray, target: int | None) -> tuple[Any, Any]:
+        """Finite float64: a matrix, Fortran-ordered or CSC, and a vector if there is a target."""
 
-    @abstractmethod
-    def labels(self, column: int) -> np.ndarray:
-        """One column as a finite float64 vector."""
+    def first_cells(self, column: int) -> list[str]:
+        """The top of a column, as text. Formats that name their columns provide it."""
+        return []
 
     def columns(self, but: int | None = None) -> np.ndarray:
         """Positions of the columns that hold data."""
         return np.delete(np.arange(self.width), [*self.left_out, *([] if but is None else [but])])
 
+    def leave_out_indices(self, target: int | None) -> None:
+        """Leave out the leading columns that are a saved row index, and question other such."""
+        leading = True
+        for j, name in enumerate(self.names or []):
+            leading = leading and (
+                is_unnamed(name)
+                or (name.casefold() in COUNTER_NAMES and _counts_rows(self.first_cells(j)))
+            )
+            if j == target or j in self.left_out:
+                continue
+            if leading:
+                self.leave_out_index(j)
+            elif _INDEX_NAME.fullmatch(name) or _IDENTIFIER_NAME.fullmatch(name):
+                cells = self.first_cells(j)
+                distinct = len(set(cells)) == len(cells) or _INDEX_NAME.fullmatch(name)
+                if distinct and all(cell.isdecimal() for cell in cells):
+                    self._question_index(quote(name))
+
+    def question_nameless_index(self, target: int | None) -> None:
+        cells = [] if target == 0 or 0 in self.left_out else self.first_cells(0)
+        if self.width > 1 and len(cells) >= COUNTED_ROWS and _counts_rows(cells):
+            self._question_index("0")
+
+    def _question_index(self, column: str) -> None:
+        self.source.note(
+            "a column is kept as a feature but could be a row index or an identifier; "
+            f"ignore={column} leaves it out"
+        )
+
     def leave_out_index(self, column: int) -> None:
         self.left_out.add(column)
         self.source.note(f"column {column + 1} is a saved row index and is left out")
+
+    def question_target(self, column: int) -> None:
+        """Speak up if a column that was taken for the target by its name could be a feature."""
+        names = self.names or []
+        name = names[column].strip().casefold()
+        others = {names[j].strip().casefold(): j for j in self.columns(but=column)}
+        rivals = [names[j] for other, j in others.items() if other in RIVAL_NAMES]
+        after_x = others.get("x") == column - 1 and len(others) > 1
+        if name == "y" and (after_x or others.keys() > {"x", "z"}):
+            doubt = "it could be a coordinate beside 'x'"
+        elif name != "target" and rivals:
+            doubt = f"so could {quote(rivals[0])} be"
+        else:
+            return
+        self.source.note(
+            f"the column {quote(names[column])} is taken for the target, but {doubt}; "
+            "choose with target=NAME"
+        )
 
     def has_target(self) -> bool:
         """Whether a column that is kept has one of the target's usual names."""
@@ -53,18 +108,17 @@ class Table(ABC):
         if self.names is None:
             raise self.source.error(
                 f"its columns have no names; give a position ({option}=0 is the first, "
-                f"{option}=-1 the last)" + (" or a target_file" if option == "target" else "")
+                f"{option}=-1 the last){' or a target_file' if option == 'target' else ''}, "
+                "or header=True if a text table starts with a row of names"
             )
         found = [j for j, name in enumerate(self.names) if name == column]
         found = found or [j for j, name in enumerate(self.names) if is_target(name, column)]
         if len(found) == 1:
             return found[0]
         wanted = "y, target or label" if column is None else quote(column)
-        listed = ", ".join(quote(name) for name in self.names[:LISTED])
-        more = f" and {self.width - LISTED} more" if self.width > LISTED else ""
         raise self.source.error(
             f"{'more than one' if found else 'no'} column is called {wanted}; "
-            f"choose with {option}=NAME among {listed}{more}"
+            f"choose with {option}=NAME among {listed(self.names)}"
         )
 
 
@@ -78,8 +132,6 @@ def is_unnamed(name: str) -> bool:
     return not name or name.casefold().startswith("unnamed: ")
 
 
-def counts_rows(name: str, values: list[Any]) -> bool:
-    """Whether a named column is a row counter: 0, 1, 2, ... or 1, 2, 3, ..."""
-    return name.casefold() in COUNTER_NAMES and any(
-        all(str(value) == str(i) for i, value in enumerate(values, start)) for start in (0, 1)
-    )
+def _counts_rows(cells: list[str]) -> bool:
+    """Whether the cells are 0, 1, 2, ... or 1, 2, 3, ..."""
+    return any(all(cell == str(i) for i, cell in enumerate(cells, start)) for start in (0, 1))

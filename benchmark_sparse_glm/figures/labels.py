@@ -28,7 +28,7 @@ def solver_label(name: str) -> str:
 
 
 def _shorten(name: str) -> str:
-    if file := re.fullmatch(r"file\[path=(.*?)(,\w+=.*)?\]", name, re.DOTALL):
+    if file := re.fullmatch(r"file\[(?:id=\w+,)?path=(.*?)(,\w+=.*)?\]", name, re.DOTALL):
         return PurePath(file[1]).name
     base = name.partition("[")[0]
     shape = [re.search(rf"\b{key}=(\d+)", name) for key in ("n_samples", "n_features")]

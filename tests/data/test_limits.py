@@ -3,6 +3,8 @@ import subprocess
 import sys
 import zipfile
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from benchmark_sparse_glm import load_file
@@ -40,6 +42,26 @@ def test_past_a_limit_a_file_is_refused_within_capped_memory_and_processor_time(
     messages = subprocess.check_output(command, text=True).splitlines()
     for message, limit in zip(messages, files.values(), strict=True):
         assert f"raise {limit}" in message
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's resource limits")
+def test_data_too_large_for_the_memory_is_refused_with_the_limit_named(write, tmp_path):
+    pq.write_table(
+        pa.table({"y": pa.repeat(True, 2**23), "a": pa.repeat(True, 2**23)}), tmp_path / "t"
+    )
+    files = [
+        write("table.gz", gzip.compress(b"y,a,b\n") + gzip.compress(b"1,2,3\n" * 2**18) * 100),
+        write("rows.svm.gz", gzip.compress(b"1 1:1 2:1\n" * 2**18) * 60),
+        write("wide.svm", "1 49000000:1\n"),  # no count foretells this: an allocation fails
+        tmp_path / "t",
+    ]
+    script = CAPPED.replace("data + 2**28", "data + 2**26")
+    command = [sys.executable, "-c", script, write("small.svm", "1 1:1\n"), *files]
+    messages = subprocess.check_output(command, text=True).splitlines()
+    for message, file in zip(messages, files, strict=True):
+        assert message.startswith(
+            f"{file}: its data does not fit in the memory limit set by ulimit"
+        )
 
 
 @pytest.mark.parametrize(
