@@ -8,6 +8,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from numba.core.compiler_lock import global_compiler_lock
 from scipy import sparse
 from sklearn import exceptions
 
@@ -156,6 +157,12 @@ def test_too_few_iterations_warn_once_at_the_callers_line(name):
         ref_solver.solve(X, X[:, 0], d.Quadratic(), p.L1(0.01), max_iter=0)
 
 
+def press_ctrl_c():
+    """Not while numba compiles: LLVM's callbacks into Python swallow the exception."""
+    with global_compiler_lock:
+        _thread.interrupt_main()
+
+
 @each(["Lasso", "LinearSVC", "multinomial", "LassoCV"])
 def test_ctrl_c_stops_a_long_fit_and_leaves_the_estimator_usable(name):
     model, X, y = case(name)
@@ -165,7 +172,7 @@ def test_ctrl_c_stops_a_long_fit_and_leaves_the_estimator_usable(name):
     settings = model.get_params()
     weak = {"C": 1e6, "alpha": 1e-9, "alphas": [1e-8, 1e-9]}
     model.set_params(tol=0, max_iter=10**6, **{k: v for k, v in weak.items() if k in settings})
-    timer = threading.Timer(0.2, _thread.interrupt_main)
+    timer = threading.Timer(0.2, press_ctrl_c)
     # A shell starts a background job with SIGINT ignored, and Python then installs no handler.
     inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
