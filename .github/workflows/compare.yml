@@ -29,7 +29,7 @@ jobs:
       - if: ${{ !cancelled() && hashFiles('comparison.md') != '' }}
         run: cat comparison.md >> "$GITHUB_STEP_SUMMARY"
       - if: ${{ !cancelled() }}
-        uses: actions/upload-artifact@v4
+        uses: actions/upload-artifact@v6
         with:
           name: comparison
           path: comparison.*

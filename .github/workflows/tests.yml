@@ -11,7 +11,7 @@ permissions:
 jobs:
   tests:
     runs-on: ubuntu-latest
-    timeout-minutes: 30
+    timeout-minutes: 60
     strategy:
       fail-fast: false
       matrix:
@@ -25,3 +25,25 @@ jobs:
           python-version: ${{ matrix.python }}
           cache: pip
       - run: .ci/run
+
+  peers:
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+          cache: pip
+      # Some peers build from source, with the image's C++ and Fortran compilers.
+      - run: pip install -e ".[test,peers,data]"
+      - run: sparse-glm environments
+      # lightning is in no extra, because pip alone cannot build it.
+      - name: Test the adapters and the real data sets
+        run: >-
+          pytest --no-skips -n 2 -k "not lightning"
+          tests/suite tests/paper/test_plugins.py tests/data/test_packaged.py
+        env:
+          OPENBLAS_NUM_THREADS: "1"

@@ -1,5 +1,4 @@
 import html
-import os
 import re
 import shutil
 import subprocess
@@ -62,11 +61,13 @@ def test_a_browser_shows_the_names(hostile, tmp_path):
         pytest.skip("needs Chromium")
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
     flags += " --disable-component-update --disable-sync --no-proxy-server --enable-logging=stderr"
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        flags += " --no-sandbox"
+    # The sandbox starts neither as root nor under the AppArmor rules of Ubuntu 23.10 and later.
+    # The browser opens this test's own page alone, and resolves no host name.
+    flags += " --no-sandbox"
     offline = ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path / 'profile'}"]
     command = [browser, *flags.split(), *offline, "--dump-dom", hostile.as_uri()]
-    shown = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=300, check=True)
+    shown = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=300)
+    assert shown.returncode == 0, shown.stderr
     assert all(name in text(shown.stdout) for name in HOSTILE)
     assert "CONSOLE" not in shown.stderr  # where a blocked script or request would be logged
 
