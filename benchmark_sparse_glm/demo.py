@@ -10,6 +10,8 @@ from benchopt import run_benchmark
 from matplotlib.figure import Figure
 
 from benchmark_sparse_glm import style
+from benchmark_sparse_glm.demo_progress import brief
+from benchmark_sparse_glm.errors import SuiteError
 from benchmark_sparse_glm.results import read_results, time_to_accuracy
 from benchmark_sparse_glm.speed.output import grid, seconds
 from benchmark_sparse_glm.speed.search import TARGET
@@ -25,17 +27,24 @@ def read_config() -> dict[str, Any]:
 def run(out: Path) -> tuple[Path, pd.DataFrame]:
     """Uncached, so that the times are this machine's and nothing is written outside `out`."""
     config = read_config()
-    file = run_benchmark(
-        benchmark_dir(),
-        solver_names=config["solver"],
-        dataset_names=config["dataset"],
-        objective_filters=config["objective"],
-        timeout=config["timeout"],
-        max_runs=MAX_RUNS,
-        no_cache=True,
-        plot_result=False,
-        output_file=str(out.resolve() / "demo.parquet"),
-    )
+    try:
+        with brief(config["dataset"], _short):
+            file = run_benchmark(
+                benchmark_dir(),
+                solver_names=config["solver"],
+                dataset_names=config["dataset"],
+                objective_filters=config["objective"],
+                timeout=config["timeout"],
+                max_runs=MAX_RUNS,
+                no_cache=True,
+                plot_result=False,
+                show_progress=False,
+                output_file=str(out.resolve() / "demo.parquet"),
+            )
+    except RuntimeError as error:
+        if "Benchmark failed" not in str(error):  # benchopt's words for a run with no rows
+            raise
+        raise SuiteError("no solver gave a result; the reasons are above") from None
     return file, read_results(file)
 
 

@@ -15,6 +15,7 @@ import click
 )
 def command(out: Path) -> None:
     """Race the solvers on four problems, offline, in a minute or two."""
+    click.echo("Racing the solvers. The first run also compiles them, so it starts slowly.")
     from benchmark_sparse_glm import demo
 
     out.mkdir(parents=True, exist_ok=True)
