@@ -1,14 +1,65 @@
+import importlib.metadata
+import json
+import weakref
 from pathlib import Path
 from typing import Any
 
-from benchopt import BaseObjective
-
-from benchmark_sparse_glm.errors import SuiteError
-from benchmark_sparse_glm.suite import load_problems, problem_class
-from benchmark_sparse_glm.suite.fingerprint import hash_sources
+from benchopt import BaseObjective, safe_import_context
 
 ROOT = Path(__file__).resolve().parent
+LIBRARY = "benchmark-sparse-glm"
 OPTIONS = ("reg", "C", "l1_ratio", "gamma", "n_alphas", "group_size", "n_folds", "fit_intercept")
+FINGERPRINTS = {}
+
+# Without the library, `benchopt install` must still be able to read `requirements`.
+with safe_import_context() as import_ctx:
+    from benchmark_sparse_glm.errors import SuiteError
+    from benchmark_sparse_glm.suite import load_problems, problem_class
+    from benchmark_sparse_glm.suite.fingerprint import hash_sources
+
+    FINGERPRINTS["judge"] = hash_sources(ROOT / "objectives")
+
+
+def library_requirements() -> list[str]:
+    """The library, from this checkout or else from where the installed one came."""
+    if (ROOT / "pyproject.toml").is_file() and (ROOT / "benchmark_sparse_glm").is_dir():
+        return [f"pip::-e {ROOT.as_uri()}"]
+    try:
+        installed = importlib.metadata.distribution(LIBRARY)
+    except importlib.metadata.PackageNotFoundError:
+        return []
+    origin = json.loads(installed.read_text("direct_url.json") or "{}")
+    if not origin:
+        return [f"pip::{LIBRARY}=={installed.version}"]
+    url = origin["url"]
+    if vcs := origin.get("vcs_info"):
+        url = f"{vcs['vcs']}+{url}@{vcs['commit_id']}"
+    return [f"pip::{LIBRARY} @ {url}"]
+
+
+class Posed:
+    """A problem on a data set, shared by benchopt's copies of an objective: it makes one per run.
+
+    A problem may hold a scaled or transposed copy of X, so only the latest is kept built.
+    """
+
+    alive: "weakref.WeakValueDictionary[tuple[Any, ...], Posed]" = weakref.WeakValueDictionary()
+
+    def __init__(self, kind: Any, X: Any, y: Any, parameters: dict[str, Any]) -> None:
+        self.kind, self.X, self.y, self.parameters = kind, X, y, parameters
+        self.built: Any = None
+
+    @classmethod
+    def shared(cls, kind: Any, X: Any, y: Any, parameters: dict[str, Any]) -> "Posed":
+        key = (kind, id(X), id(y), *parameters.items())  # an entry keeps its X and y alive
+        return cls.alive.setdefault(key, cls(kind, X, y, parameters))
+
+    def problem(self) -> Any:
+        if (problem := self.built) is None:
+            for other in list(self.alive.values()):
+                other.built = None
+            problem = self.built = self.kind(self.X, self.y, **self.parameters)
+        return problem
 
 
 class Objective(BaseObjective):
@@ -19,12 +70,13 @@ class Objective(BaseObjective):
 
     name = "glm"
     min_benchopt_version = "1.10"
+    requirements = library_requirements()
     parameters = {"problem": ["lasso", "enet", "mcp", "svm"], **{key: [None] for key in OPTIONS}}
     test_config = {"dataset": {"name": "simulated", "n_samples": 30, "n_features": 60}}
 
     # benchopt's cache key covers this file and the pickled instance, but neither the judge nor
     # the data. `__reduce__` puts their fingerprints in the pickle.
-    fingerprints = {"judge": hash_sources(ROOT / "objectives")}
+    fingerprints = FINGERPRINTS
 
     explained: str | None = None
 
@@ -52,10 +104,15 @@ class Objective(BaseObjective):
             return True, "the data is unavailable, as above" if repeated else reason
         try:
             kind = problem_class(self.problem, ROOT)
-            self.instance = kind(data["X"], data["y"], **self._options())
+            self.posed = Posed.shared(kind, data["X"], data["y"], kind.resolve(**self._options()))
+            self.posed.problem()
         except SuiteError as error:
             return True, str(error)
         return False, None
+
+    @property
+    def instance(self) -> Any:
+        return self.posed.problem()
 
     def set_data(self, **data: Any) -> None:
         # `skip` has built the problem: building it is the only way to learn that it applies.

@@ -216,3 +216,27 @@ def test_the_judge_imports_no_solver(root):
                 imported.add(node.module)
     roots = {name.split(".")[0] for name in imported - {"benchmark_sparse_glm.errors"}}
     assert roots - sys.stdlib_module_names == {"numpy", "scipy"}
+
+
+@pytest.mark.parametrize("fit_intercept", [False, True])
+def test_scaling_a_matrix_of_several_blocks(fit_intercept):
+    rng = np.random.default_rng(0)
+    X = rng.uniform(1, 9, (3000, 700)) * (rng.random((3000, 700)) < 0.6) * rng.lognormal(0, 5, 700)
+    X[:, [0, 300, 699]] = 0
+    spreads = X.std(axis=0) if fit_intercept else np.sqrt(np.mean(X**2, axis=0))
+    for given in (X, sparse.csc_array(X)):
+        scaled = make_problem("mcp", given, X[:, 1], fit_intercept=fit_intercept).X
+        np.testing.assert_allclose(sparse.csc_array(scaled).toarray() * spreads, X, rtol=1e-12)
+
+
+def test_a_subclass_with_its_own_judge_is_judged_by_it(pose):
+    lasso = pose("lasso")
+
+    class Positive(type(lasso)):
+        def judge(self, coef, intercept):
+            return (np.inf, np.inf) if coef.min() < 0 else super().judge(coef, intercept)
+
+    problem, coef = Positive(lasso.X, lasso.y, **lasso.parameters), np.ones(40)
+    assert problem.evaluate(coef) == lasso.evaluate(coef)
+    assert problem.evaluate(-coef)["value"] == np.inf
+    assert problem.bounds(coef)[1] == -np.inf
