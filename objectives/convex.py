@@ -20,6 +20,8 @@ from .stiff import STIFF_REG, StiffColumns
 
 # The dual value of s theta, for each alpha's own s between 0 and 1.
 DualValue = Callable[[np.ndarray], np.ndarray]
+# The error of a product with theta, over the column's spread and the null model's theta.
+ROUNDING = 1e-14
 DIFFERENCE_STEP = 1e-5  # near the cube root of the machine's precision, as central differences need
 
 
@@ -75,7 +77,7 @@ class Convex(Problem):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        if "judge" in vars(cls):  # it poses another problem, which these bounds do not cover
+        if {"judge", "judge_at"} & set(vars(cls)):  # another problem, which the bounds do not cover
             for method in {"evaluate", "bounds"} - set(vars(cls)):
                 setattr(cls, method, getattr(Problem, method))
 
@@ -87,7 +89,7 @@ class Convex(Problem):
         theta, _ = self.dual(self.neg_grad(z))
         correlations, spreads = self.design.correlate(theta), self.design.spreads
         self.null_gradient = self.norms(correlations).max()
-        self.null_spread = float(np.sqrt(np.mean(theta**2)))
+        self.rounding = ROUNDING * float(np.sqrt(np.mean(theta**2)))
         # A column is stiff where its spread times this exceeds alpha.
         correlations /= np.where(spreads > 0, spreads, np.inf)[:, None, None]
         self.stiffness = STIFF_REG * max(correlations.max(), -correlations.min())
@@ -98,8 +100,15 @@ class Convex(Problem):
         values, lower = self.bounds(coef, intercept, **rest)
         return metrics(values.mean(), self.suboptimality(values, lower), self.support_size(coef))
 
-    def judge(self, coef: np.ndarray, intercept: Any) -> tuple[float, float]:
-        return self.judge_at(self.alpha, coef, intercept)
+    def judge(self, coef: Any, intercept: Any) -> tuple[float, float]:
+        """For subclasses that replace this or `judge_at`: `evaluate`, one alpha at a time."""
+        if not self.is_path:
+            return self.judge_at(self.alpha, coef, intercept)
+        rows = coef.toarray().reshape(self.coef_shape) if sparse.issparse(coef) else coef
+        intercepts = np.broadcast_to(intercept, (self.n_alphas, *self.outputs))
+        points = zip(self.alphas, rows, intercepts, strict=True)
+        values, certificates = np.transpose([self.judge_at(*point) for point in points])
+        return values.mean(), certificates.max()
 
     def judge_at(self, alpha: float, coef: np.ndarray, intercept: Any) -> tuple[float, float]:
         values, lower = self.bounds_at(np.array([alpha]), coef, intercept, None)

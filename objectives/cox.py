@@ -46,6 +46,7 @@ class Cox(Convex):
         self.times_passed = np.searchsorted(event_times, times, side="right")
         self.saturated_value = float(xlogy(ties, ties).sum() / len(times))
         super().prepare()
+        self.rounding *= np.sqrt(len(times))  # each entry of theta is a running sum of n terms
 
     def losses(self, z: np.ndarray) -> np.ndarray:
         z = z - z.mean(axis=0)

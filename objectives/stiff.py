@@ -18,8 +18,6 @@ if TYPE_CHECKING:
 # A column is stiff if, standardised, it would have a `reg` below this. Columns of equal spread
 # therefore keep the plain rescaled residual down to reg = 1e-4.
 STIFF_REG = 5e-5
-# The error of a product with theta, over the column's spread and the null model's theta.
-ROUNDING = 1e-14
 STEPS = 6  # each may meet a further constraint; once none does, one step gains about 9 digits
 RANK_TOLERANCE = 1e-9  # above the error of a Hessian by central differences
 
@@ -53,7 +51,7 @@ class StiffColumns:
             excess = np.tensordot(basis.T, theta, 1) / n
             correlations[self.columns] = excess[:k] * self.spreads
             excess[:k] = (correlations[self.columns] - self._nearest(correlations)) / self.spreads
-            if not ROUNDING * self.problem.null_spread / 10 < abs(excess).max() < np.inf:
+            if not self.problem.rounding / 10 < abs(excess).max() < np.inf:
                 break
             if count:  # a zero coefficient's excess may be only the echo of the others'
                 held |= excess != 0
@@ -65,10 +63,10 @@ class StiffColumns:
     def forgive_rounding(self, correlations: np.ndarray) -> None:
         """Put on its constraint each stiff column that misses it by no more than rounding.
 
-        The bound is then exact for columns that differ from these in their last two digits.
+        The bound is then exact for columns that differ from these by rounding.
         """
         found, nearest = correlations[self.columns], self._nearest(correlations)
-        close = abs(found - nearest) <= ROUNDING * self.problem.null_spread * self.spreads
+        close = abs(found - nearest) <= self.problem.rounding * self.spreads
         correlations[self.columns] = np.where(close, nearest, found)
 
     def _nearest(self, correlations: np.ndarray) -> np.ndarray:

@@ -240,3 +240,15 @@ def test_a_subclass_with_its_own_judge_is_judged_by_it(pose):
     assert problem.evaluate(coef) == lasso.evaluate(coef)
     assert problem.evaluate(-coef)["value"] == np.inf
     assert problem.bounds(coef)[1] == -np.inf
+
+
+def test_a_path_with_its_own_judge_of_each_point_is_judged_by_it(pose):
+    path = pose("lasso_path")
+
+    class Doubled(type(path)):
+        def judge_at(self, alpha, coef, intercept):
+            return super().judge_at(2 * alpha, coef, intercept)
+
+    problem, coef = Doubled(path.X, path.y, **path.parameters), np.ones((4, 40))
+    value = path.evaluate(coef)["value"] + 40 * path.alphas.mean()
+    assert problem.evaluate(sparse.csr_array(coef))["value"] == pytest.approx(value)

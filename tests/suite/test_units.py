@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from scipy import sparse
 
 from benchmark_sparse_glm.suite import make_problem, problem_class
@@ -142,3 +143,15 @@ def test_a_path_down_to_where_the_z_scores_enter():
     assert path.evaluate(coefs, intercepts)["certificate"] < 1e-6
     coefs[-1, 1:] = 0
     assert path.evaluate(coefs, intercepts)["certificate"] > 1e-2
+
+
+def test_cox_on_many_samples():
+    """Rounding grows along the risk sets. So weak a penalty leaves the plain estimate optimal."""
+    rng = np.random.default_rng(0)
+    scores = rng.standard_normal((50_000, 2))
+    times, events = np.ceil(5 * rng.exponential(np.exp(scores @ [2, 1]))), rng.random(50_000) < 0.7
+    times = times.clip(max=30)
+    problem = pose_at(0.01, "cox", 1e9 * scores, np.column_stack([times, events]))
+    coef = sm.PHReg(times, scores, status=events, ties="breslow").fit().params / 1e9
+    assert problem.evaluate(coef)["certificate"] < 1e-10
+    assert problem.evaluate(1.01 * coef)["certificate"] > 1e-5
