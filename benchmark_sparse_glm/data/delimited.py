@@ -132,14 +132,15 @@ class TextTable(Table):
 
     def _explain(self, lines: np.ndarray, columns: np.ndarray, bad: cells.BadCell) -> SuiteError:
         """Locate a feature that is no number, and name the option that may help."""
-        row, k = divmod(bad.position, columns.size)
+        k = bad.position % columns.size
         if not any(map(IS_NUMBER.fullmatch, self.first_cells(columns[k]))):
             bad.cause += f"; ignore={'NAME' if self.names else columns[k]} leaves a column out"
-        elif not self.names and lines[row] == self.layout.top:
-            bad.cause += "; give header=True if this row holds column names"
         return self._locate(lines, columns, bad)
 
     def _locate(self, lines: np.ndarray, columns: Any, bad: cells.BadCell) -> SuiteError:
         row, k = divmod(bad.position, len(columns))
         column = quote(self.names[columns[k]]) if self.names else columns[k] + 1
-        return self.source.error(f"column {column}: {bad.cause}", lines[row])
+        cause = f"column {column}: {bad.cause}"
+        if lines[row] == self.layout.top:
+            cause += "; give header=True if this row holds column names"
+        return self.source.error(cause, lines[row])

@@ -29,7 +29,7 @@ def find_header(
     """
     shape = _Shape(head)
     wide = shape.wide
-    data = [row for row in wide if shape.is_data(row) and row.line != commented]
+    data = [row for row in wide if shape.resembles_data(row) and row.line != commented]
     if header is False:
         full = (row for row in wide if row.width >= shape.width and row.line != commented)
         return None, min(next(full, wide[-1]).line, (data or wide[::-1])[0].line)
@@ -53,7 +53,7 @@ def find_header(
         )
     if names:
         return names, names.end
-    _question(source, data)
+    _question(source, data, odd=not shape.is_data(data[0]))
     return None, data[0].line
 
 
@@ -83,6 +83,10 @@ class _Shape:
         is_number, cells = row.is_number, row.cells
         return all(is_number[j] or cells[j].lower() in MISSING for j in self.numeric_columns)
 
+    def resembles_data(self, row: Row) -> bool:
+        """A row of numbers with a word in it may be broken data, and must not pass for names."""
+        return self.is_data(row) or (row.width >= self.width and 2 * row.numeric >= row.filled)
+
 
 def _naming_target(source: Source, shape: _Shape, target: str | int | None) -> Row | None:
     """The header, if it can be told by the target's name."""
@@ -108,31 +112,29 @@ def _naming_target(source: Source, shape: _Shape, target: str | int | None) -> R
 
 
 def _target_column(row: Row, target: str | int | None) -> int | None:
-    if row.numeric == row.filled and not isinstance(target, str):
-        return None
-    if isinstance(target, str) and row.numeric == row.filled:
-        return row.cells.index(target) if target in row.cells else None
+    if row.numeric == row.filled:  # spares wide tables a comparison for each cell
+        return row.cells.index(str(target)) if target in row.cells else None
     return next((j for j, cell in enumerate(row.cells) if is_target(cell, target)), None)
 
 
-def _question(source: Source, data: list[Row]) -> None:
+def _question(source: Source, data: list[Row], odd: bool) -> None:
     """Speak up if the first row of numbers could be names, such as years or wavelengths."""
     first = data[0]
     settle = "give header=True for names, or header=False for data"
     if first.cells == _numbered(first) and first.filled > 1:
         raise source.error(f"this row could be data or numbered column names; {settle}", first.line)
-    columns = [j for j, is_number in enumerate(first.is_number) if is_number]
-    if len({first.cells[j] for j in columns}) < max(2, len(columns)):
-        return
-    rows = [row for row in data if row.is_number == first.is_number]
-    try:
-        values = np.array(
-            [[row.cells[j].replace(",", ".") for j in columns] for row in rows], float
-        )
-    except ValueError:
-        values = np.array([[_roughly(row.cells[j]) for j in columns] for row in rows])
-    if len(rows) > 1 and np.isfinite(values).all() and _stands_out(values):
+    if odd or _stands_out(_values(data)):
         source.note(f"line {first.line} is read as data but could be column names; {settle}")
+
+
+def _values(data: list[Row]) -> np.ndarray:
+    """The first row's numbers, and those under them."""
+    columns = np.flatnonzero(data[0].is_number).tolist()
+    rows = [row.cells for row in data if row.is_number == data[0].is_number]
+    try:
+        return np.array([[row[j].replace(",", ".") for j in columns] for row in rows], float)
+    except ValueError:
+        return np.array([[_roughly(row[j]) for j in columns] for row in rows])
 
 
 def _roughly(cell: str) -> float:
@@ -145,6 +147,8 @@ def _roughly(cell: str) -> float:
 def _stands_out(values: np.ndarray) -> bool:
     """Whether the first row is whole among fractions, in a sequence, or far from the others."""
     first, rest = values[0], values[1:]
+    if not rest.size or np.unique(first).size < max(2, first.size):
+        return False
     fractional = 2 * (rest % 1 != 0).sum(axis=0) > max(1, len(rest))
     if not (first % 1).any() and fractional.sum() > 1:
         return True

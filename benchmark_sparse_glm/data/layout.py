@@ -17,6 +17,8 @@ from benchmark_sparse_glm.data.table import FIRST_ROWS
 
 # The layout is judged on less than FIRST_ROWS lines past this size, to keep wide files quick.
 HEAD_BYTES = 2**20
+# After a block that Arrow cannot cut, this many go straight to the csv module: text is alike.
+IRREGULAR_BLOCKS = 16
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,9 @@ class Layout:
                 f"line {self.top} has one name fewer than the rows have cells, so their first "
                 "cells are taken for row names; name every column if they are not"
             )
+        from_the_end = isinstance(target, int) and target < 0
+        if from_the_end and not self.header and self.delimiter != " " and not top.cells[-1]:
+            source.note(f"the rows end in empty cells, which target={target} does not count")
         if rows[0].line < self.top:
             source.note(f"the text above line {self.top} is taken for a title and left out")
         # The lines that repeat the header, as far as `batches` has got.
@@ -73,14 +78,17 @@ class Layout:
         lines, self.repeats = Lines(self.source), []
         # Titles are not held to the rules of CSV.
         lines.pending.extendleft(itertools.islice((x for x in lines if x[0] >= self.start), 1))
+        retry = 0
         while True:
             if not lines.pending:
                 if (block := lines.next_block()) is None:
                     return
-                batch = split_regular(*block, self.delimiter, self.width)
-                if batch and not self._may_hold_header(batch):
-                    yield batch
-                    continue
+                if lines.blocks_read >= retry:
+                    batch = split_regular(*block, self.delimiter, self.width)
+                    if batch and not self._may_hold_header(batch):
+                        yield batch
+                        continue
+                    retry = lines.blocks_read + IRREGULAR_BLOCKS
                 lines.put_back(*block)
             if batch := self._split_pending(lines):
                 yield batch

@@ -120,8 +120,18 @@ def test_names_among_numbers_make_a_header(read):
     text = "country,2019,2020\nChad,1.5,2\nPeru,2.5,3\nFiji,0.5,5\n"
     assert "header=True" in read(text, target=-1, ignore=0)[2]
     assert read(text, target="2020", ignore="country") == (X, Y, "")
-    found, y, said = read("2019,2020,price\n" + BODY, target=-1)
-    assert y == [2.5, 3.5, 5.5] and "header=False" in said
+
+
+@pytest.mark.parametrize("first", ["2019,2020,price", "id,2019,2020", "about 1.5,2,3"])
+def test_a_word_among_the_first_numbers_is_refused_until_the_header_is_given(read, first):
+    with pytest.raises(SuiteError, match="line 1: .*header=True"):
+        read(f"{first}\n{BODY}", target=-1)
+    assert read(f"{first}\n{BODY}", target=-1, header=True)[1:] == ([2.5, 3.5, 5.5], "")
+
+
+def test_an_empty_last_column_is_said_if_it_could_be_the_target(read):
+    found, y, said = read("1.5,2,\n2.5,3,\n0.5,5,\n", target=-1)
+    assert (found, y) == (X, Y) and "empty cells" in said
 
 
 @pytest.mark.parametrize("first", ["NA,NA,1", ",,1", "nan,nan,nan", "?,?,?", "inf,#DIV/0!,1"])
