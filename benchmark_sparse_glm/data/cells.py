@@ -17,7 +17,7 @@ MISSING = frozenset(
 _GROUP_MARKS = "' \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}"
 # A number as any country writes it.
 NUMBER = (
-    rf"[-+{MINUS_SIGN}]?(?:\d+(?:[.,]\d*)?|[.,]\d+|\d{{1,3}}(?:[.,{_GROUP_MARKS}]\d{{3}})+(?:[.,]\d*)?)"
+    rf"[-+{MINUS_SIGN}]?(?:\d+(?:\.\d*|,\d+)?|[.,]\d+|\d{{1,3}}(?:[.,{_GROUP_MARKS}]\d{{3}})+(?:[.,]\d*)?)"
     rf"(?:[eE][-+{MINUS_SIGN}]?\d+)?"
 )
 BOTH_MARKS = r"\d(,\d{3}\.|\.\d{3},)\d+$"

@@ -31,12 +31,10 @@ class _Cut:
             if self.data and row.line <= self.data[0].line and self.width - row.width in (0, 1)
         ]
         self.named = any(is_target(cell, target) for row in headers for cell in row.cells)
-        self.headed = any(not row.numeric for row in headers)
-        below = [row for row in rows if self.data and row.line >= self.data[0].line]
-        self.regular = 2 * len(self.data) > len(below)
+        self.header = next((row for row in reversed(headers) if not row.numeric), None)
         # A cell such as "2.5,3,red" shows that the cut has missed the true delimiter.
         others = re.escape(DELIMITERS.replace(" ", "").replace(delimiter, ""))
-        uncut = re.compile(rf"^{NUMBER}[{others}]|[{others}]{NUMBER}$")
+        uncut = re.compile(rf"^{NUMBER}[{others}]|[{others}](?:{NUMBER})?$")
         self.clean = not any(
             uncut.search(cell)
             for row in self.data[-1:]
@@ -44,14 +42,21 @@ class _Cut:
             if not is_number
         )
 
-    @property
-    def merit(self) -> tuple[float, ...]:
-        """Text in a cell may hold any number of numbers, so the header has the first word."""
+    def merit(self, start: int) -> tuple[float, ...]:
+        """Text in a cell may hold any number of numbers, so their count has the last word.
+
+        `start` is the first line that any cut takes for data.
+        """
         share = self.numbers / max(1, sum(row.filled for row in self.data))
-        on_regular = (
-            (self.headed, self.clean, share * len(self.data)) if self.regular else (0, 0, 0)
+        regular = 2 * len(self.data) > sum(row.line > start for row in self.rows)
+        header = self.header
+        # A title can have as many words as "1, 2, 3" has cells.
+        headed = header is not None and not self.data[-1].cells[0].endswith((",", ";", "|"))
+        on_top = (
+            headed and header is not None and header.line < start and header.width == self.width
         )
-        return self.numbers > 0, self.named, *on_regular, share
+        signs = (on_top, self.clean, headed, share * len(self.data)) if regular else (0, 0, 0, 0)
+        return self.numbers > 0, self.named, *signs, share
 
 
 def find_delimiter(
@@ -60,10 +65,11 @@ def find_delimiter(
     """The delimiter that gives a header and rows of one width, with the least text in them."""
     present = [d for d in DELIMITERS if any(d in line for _, line in head)]
     cuts = {d: _Cut(list(split(source, iter(head), d, strict=False)), d, target) for d in present}
-    best = max(cuts, key=lambda d: cuts[d].merit, default=NO_DELIMITER)
+    start = min((cut.data[0].line for cut in cuts.values() if cut.data), default=0)
+    best = max(cuts, key=lambda d: cuts[d].merit(start), default=NO_DELIMITER)
     if not (cuts and cuts[best].numbers):
         return next((d for d in cuts if d != " " and cuts[d].wide), NO_DELIMITER)
-    if cuts[best].named or cuts[best].headed:
+    if cuts[best].named or cuts[best].header:
         return best
     pairs = [row for row in cuts[best].rows if len(row.cells) > 1]
     if best == "," and all(re.fullmatch(r"[-+]?\d+,\d+", ",".join(row.cells)) for row in pairs):
@@ -75,11 +81,11 @@ def find_delimiter(
             )
         return NO_DELIMITER if decimal == "," else ","
     # "1,4 0 7" may start with 1.4, or with a label and a comma.
-    for other, cut in cuts.items():
-        in_two = other != best and cut.width == 2 and len(cut.data) >= len(cuts[best].data)
-        if in_two and " " in (best, other) and other != decimal and cuts[" "].width > 2:
+    if decimal is None and best in ", " and {*", "} <= cuts.keys():
+        commas, spaces = cuts[","], cuts[" "]
+        if commas.width == 2 and spaces.clean and len(commas.data) == len(spaces.data):
             source.note(
-                f"the rows are cut at {best!r}, but {other!r} also cuts each in two; "
-                f"give delimiter={best!r} if that is right, or else use one delimiter throughout"
+                f"the rows are cut at {best!r}, but they hold one comma and spaces, and could be "
+                "cut at either; give delimiter=' ' or delimiter=','"
             )
     return best

@@ -31,7 +31,7 @@ def find_header(
     wide = shape.wide
     data = [row for row in wide if shape.resembles_data(row) and row.line != commented]
     if header is False:
-        full = (row for row in wide if row.width >= shape.width and row.line != commented)
+        full = (row for row in wide if row.width == shape.width and row.line != commented)
         return None, min(next(full, wide[-1]).line, (data or wide[::-1])[0].line)
     if head[0].cells == ["", *_numbered(head[0])]:  # pandas: an index, then numbered columns
         return head[0], head[0].end
@@ -123,7 +123,8 @@ def _question(source: Source, data: list[Row], odd: bool) -> None:
     settle = "give header=True for names, or header=False for data"
     if first.cells == _numbered(first) and first.filled > 1:
         raise source.error(f"this row could be data or numbered column names; {settle}", first.line)
-    if odd or _stands_out(_values(data)):
+    whole = not any(mark in cell for cell in first.cells for mark in ".,")
+    if odd or _stands_out(_values(data), whole):
         source.note(f"line {first.line} is read as data but could be column names; {settle}")
 
 
@@ -144,13 +145,13 @@ def _roughly(cell: str) -> float:
 
 
 @np.errstate(all="ignore")
-def _stands_out(values: np.ndarray) -> bool:
+def _stands_out(values: np.ndarray, whole: bool) -> bool:
     """Whether the first row is whole among fractions, in a sequence, or far from the others."""
     first, rest = values[0], values[1:]
     if not rest.size or np.unique(first).size < max(2, first.size):
         return False
     fractional = 2 * (rest % 1 != 0).sum(axis=0) > max(1, len(rest))
-    if not (first % 1).any() and fractional.sum() > 1:
+    if whole and fractional.sum() > 1:
         return True
     steps = np.diff(values)
     ordered = (steps > 0).all(axis=1) | (steps < 0).all(axis=1)

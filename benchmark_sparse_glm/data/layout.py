@@ -47,6 +47,8 @@ class Layout:
         self.first_rows = [row for row in rows if row.line >= self.start]
         top = self.header or self.first_rows[0]
         self.top, self.width = top.line, top.width
+        if not self.header:  # the first row's last cells may be empty
+            self.width = max(row.width for row in self.first_rows if row.width <= len(top.cells))
         self.names = self.header.cells[: self.width] if self.header else None
         if self.names and self._has_row_names():
             self.names, self.width = ["", *self.names], self.width + 1
@@ -55,7 +57,7 @@ class Layout:
                 "cells are taken for row names; name every column if they are not"
             )
         from_the_end = isinstance(target, int) and target < 0
-        if from_the_end and not self.header and self.delimiter != " " and not top.cells[-1]:
+        if from_the_end and not self.header and self.delimiter != " " and top.cells[self.width :]:
             source.note(f"the rows end in empty cells, which target={target} does not count")
         if rows[0].line < self.top:
             source.note(f"the text above line {self.top} is taken for a title and left out")

@@ -46,6 +46,16 @@ def test_text_columns_do_not_make_a_header(read, text):
     assert read(rows, target=1, ignore=[2, 3, 4]) == (X, Y, "")
 
 
+@pytest.mark.parametrize("delimiter", ",;|\t")
+def test_text_that_varies_does_not_choose_the_delimiter(read, delimiter):
+    frame = FRAME.assign(notes=["", "12 High St", "sold 3 of 4"])
+    assert read(frame.to_csv(index=False, header=False, sep=delimiter), target=1, ignore=2) == (
+        X,
+        Y,
+        "",
+    )
+
+
 def test_a_time_is_no_svmlight_pair(read):
     frame = FRAME.set_axis(pd.date_range("2020-01-01 12:30", periods=3))
     assert read(frame.to_csv())[:2] == (X, Y)
@@ -180,6 +190,7 @@ def test_options_of_text_tables_are_refused_elsewhere(read, content, option):
 
 
 def test_header_false_is_obeyed(read):
+    assert read("A title in words\n1.5 2\n2.5 3\n0.5 5\n", target=1, header=False)[:2] == (X, Y)
     with pytest.raises(SuiteError, match="line 1: .*'y' is not a number"):
         read("a,y\n1,2\n", target=1, header=False)
 
