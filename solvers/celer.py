@@ -5,3 +5,4 @@ class Solver(Celer):
     """celer: working sets with dual extrapolation (Massias, Gramfort and Salmon, 2018)."""
 
     name = "celer"
+    requirements = ["pip::celer"]

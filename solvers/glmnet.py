@@ -5,3 +5,4 @@ class Solver(Glmnet):
     """glmnet: coordinate descent along a path (Friedman, Hastie and Tibshirani, 2010)."""
 
     name = "glmnet"
+    requirements = ["pip::python-glmnet"]

@@ -5,3 +5,4 @@ class Solver(GlmnetDirect):
     """glmnet, sent straight to the requested alpha with no path."""
 
     name = "glmnet-direct"
+    requirements = ["pip::python-glmnet"]

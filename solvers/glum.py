@@ -5,3 +5,4 @@ class Solver(Glum):
     """glum: Newton steps solved by coordinate descent on the Hessian."""
 
     name = "glum"
+    requirements = ["pip::glum"]

@@ -5,3 +5,4 @@ class Solver(Picasso):
     """picasso: active sets along a path, for dense data (Ge and others, 2019)."""
 
     name = "picasso"
+    requirements = ["pip::pycasso"]

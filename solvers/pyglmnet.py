@@ -13,6 +13,7 @@ class Solver(SuiteSolver):
     name = "pyglmnet"
     problems = ("lasso", "enet")
     packages = ("pyglmnet",)
+    requirements = ["pip::pyglmnet"]
     sampling_strategy = "iteration"
 
     def unsupported(self, problem: Problem) -> str | None:

@@ -10,6 +10,8 @@ class Solver(Reference):
 
     name = "skglm-paper"
     parameters = {"working_set": [True], "anderson": [True]}
+    # The cross-validated estimators take no strategy.
+    problems = tuple(name for name in Reference.problems if not name.endswith("_cv"))
 
     def unsupported(self, problem: Problem) -> str | None:
         valid = all(switch in (True, False) for switch in (self.working_set, self.anderson))

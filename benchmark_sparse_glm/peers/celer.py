@@ -1,40 +1,75 @@
 """celer, through its path functions, which have less overhead than its estimators."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
-from benchmark_sparse_glm.peers.common import centre
+from benchmark_sparse_glm.peers.common import (
+    base,
+    centre,
+    cross_validate,
+    descending_alphas,
+    from_path,
+    is_cv,
+    is_path,
+    with_paths,
+)
 from benchmark_sparse_glm.suite import Problem, Solution, SuiteSolver
 
 # Outer iterations; celer allocates an array of this size. It needs a few dozen.
 MAX_ITER = 1000
+# The defaults of its LassoCV, which no longer runs on current scikit-learn.
+CV_GRID = {"n_alphas": 100, "eps": 1e-3}
+CV_TOL = 1e-4
 
 
 class Celer(SuiteSolver):
     name = "celer"
     packages = ("celer",)
-    problems = ("lasso", "enet", "logistic", "multitask", "lasso_path")
+    problems = (*with_paths("lasso", "logistic", "group_lasso"), "enet", "multitask", "lasso_cv")
 
     def unsupported(self, problem: Problem) -> str | None:
-        if problem.name == "logistic" and problem.fit_intercept:
+        if problem.classification and problem.fit_intercept:
             return "celer's logistic regression has no intercept"
         if problem.multitask and sparse.issparse(problem.X):
             return "celer's multitask solver needs dense data"
         return None
 
     def fit(self, problem: Problem, tol: float) -> Solution:
-        from celer.homotopy import celer_path, mtl_path
+        if is_cv(problem):
+            return cross_validate(
+                problem, lambda *data: _path(problem, *data, CV_TOL)[:2], **CV_GRID
+            )
+        alphas = descending_alphas(problem, 0)
+        coefs, intercepts, thetas = _path(problem, problem.X, problem.y, alphas, tol)
+        return from_path(problem, coefs, intercepts)._replace(dual_point=thetas)
 
-        data = centre(problem)
-        options = {"tol": tol, "max_iter": MAX_ITER, "prune": True, **data.options}
-        if problem.multitask:
-            coefs = mtl_path(data.X, data.y, alphas=[problem.alpha], **options)[1]
-            return data.solution(coefs[..., 0].T)
-        if problem.name == "logistic":  # its loss is a sum, not a mean
-            alphas = np.array([len(data.y) * problem.alpha])
-            coefs = celer_path(data.X, data.y, "logreg", alphas=alphas, use_PN=True, **options)[1]
-            return Solution(coefs[:, 0])
-        whole = problem.name == "lasso_path"
-        options |= {"alphas": problem.alphas if whole else [problem.alpha]}
-        coefs = celer_path(data.X, data.y, "lasso", l1_ratio=problem.l1_ratio, **options)[1]
-        return data.solution(coefs if whole else coefs[:, 0], by_alpha=whole)
+    def finish(self, problem: Problem, solution: Solution) -> Solution:
+        """Put its dual points in the units of the residual. For least squares it divides by n."""
+        if solution.dual_point is None:
+            return solution
+        points = solution.dual_point * (1 if problem.classification else len(problem.y))
+        return solution._replace(dual_point=points if is_path(problem) else points[0])
+
+
+def _path(
+    problem: Problem, X: Any, y: np.ndarray, alphas: np.ndarray, tol: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Coefficients, intercepts and dual points, each with a row per alpha."""
+    from celer.homotopy import celer_path, mtl_path
+
+    data = centre(X, y, problem.fit_intercept)
+    options = {"tol": tol, "max_iter": MAX_ITER, "prune": True, "return_thetas": True}
+    options |= {"alphas": alphas, **data.options}
+    if problem.multitask:
+        found = mtl_path(data.X, data.y, **options)
+    elif problem.classification:  # its loss is a sum, not a mean
+        found = celer_path(X, y, "logreg", use_PN=True, **options | {"alphas": len(y) * alphas})
+    elif base(problem) == "group_lasso":
+        sizes = [int(size) for size in problem.groups]
+        found = celer_path(data.X, data.y, "grouplasso", groups=sizes, **options)
+    else:
+        found = celer_path(data.X, data.y, "lasso", l1_ratio=problem.l1_ratio, **options)
+    coefs = found[1].T
+    return coefs, data.intercepts(coefs), found[3]

@@ -2,9 +2,21 @@
 
 from typing import Any, ClassVar
 
+import numpy as np
 from scipy import sparse
 
-from benchmark_sparse_glm.peers.common import UNLIMITED, centre
+from benchmark_sparse_glm.peers.common import (
+    UNLIMITED,
+    base,
+    centre,
+    descending_alphas,
+    from_path,
+    is_cv,
+    is_path,
+    splits,
+    two_classes,
+    with_paths,
+)
 from benchmark_sparse_glm.peers.reference import Reference
 from benchmark_sparse_glm.suite import Problem, Solution, SuiteSolver
 from benchmark_sparse_glm.suite.stopping import TARGET
@@ -21,14 +33,10 @@ WITNESS_TOL = TARGET / 10
 class ScikitLearn(SuiteSolver):
     name = "sklearn"
     problems: ClassVar[tuple[str, ...]] = (
-        "lasso",
-        "enet",
-        "logistic",
-        "svm",
-        "multitask",
-        "lasso_path",
+        *with_paths("lasso", "logistic", "multinomial"),
+        *("enet", "svm", "multitask", "lasso_cv", "logistic_cv"),
     )
-    row_major = ("svm", "logistic")
+    row_major = ("svm", "logistic_cv", *with_paths("logistic", "multinomial"))
     selection = "cyclic"
     with_intercept = "saga"  # its one l1 logistic solver that leaves the intercept unpenalised
     _witness: tuple[Problem, Any] | None = None
@@ -45,7 +53,11 @@ class ScikitLearn(SuiteSolver):
     def fit(self, problem: Problem, tol: float) -> Solution:
         from sklearn import linear_model
 
-        if problem.classification:
+        if is_cv(problem):
+            return self._cross_validate(problem)
+        if problem.name == "svm":
+            return _svm(problem, tol)
+        if base(problem) in ("logistic", "multinomial"):
             return self._classify(problem, tol)
         n, p = problem.X.shape
         dense = not sparse.issparse(problem.X)
@@ -56,11 +68,11 @@ class ScikitLearn(SuiteSolver):
             "random_state": 0,
         }
         gram = dense and n > p
-        if problem.name == "lasso_path":
-            data = centre(problem)
+        if is_path(problem):
+            data = centre(problem.X, problem.y, problem.fit_intercept)
             options |= {"alphas": problem.alphas, "precompute": gram, "copy_X": False}
-            coefs = linear_model.lasso_path(data.X, data.y, **options, **data.options)[1]
-            return data.solution(coefs, by_alpha=True)
+            coefs = linear_model.lasso_path(data.X, data.y, **options, **data.options)[1].T
+            return Solution(coefs, data.intercepts(coefs))
         # It centres dense X in place, so only then is its copy needed.
         options |= {
             "fit_intercept": problem.fit_intercept,
@@ -74,25 +86,53 @@ class ScikitLearn(SuiteSolver):
         estimator.fit(problem.X, problem.y)
         return Solution(estimator.coef_.T, estimator.intercept_)
 
+    def _logistic_options(self, problem: Problem) -> dict[str, Any]:
+        from sklearn.linear_model import LogisticRegression
+
+        solver = self.with_intercept if problem.fit_intercept else "liblinear"
+        if base(problem) == "multinomial":
+            solver = "saga"
+        options = {"solver": solver, "fit_intercept": problem.fit_intercept, "random_state": 0}
+        if solver == "liblinear":
+            options["intercept_scaling"] = INTERCEPT_SCALING
+        if LogisticRegression().get_params().get("penalty") == "l2":
+            options["penalty"] = "l1"  # before 1.8, l1_ratio is not enough
+        return options
+
     def _classify(self, problem: Problem, tol: float) -> Solution:
         from sklearn.linear_model import LogisticRegression
-        from sklearn.svm import LinearSVC
 
-        options = {"tol": tol, "max_iter": UNLIMITED, "random_state": 0}
-        options["fit_intercept"] = problem.fit_intercept
-        if problem.name == "svm":
-            estimator = LinearSVC(C=problem.C, loss="hinge", dual=True, **options)
-        else:
-            C = 1 / (len(problem.y) * problem.alpha)
-            solver = self.with_intercept if problem.fit_intercept else "liblinear"
-            if solver == "liblinear":
-                options |= {"max_iter": MAX_NEWTON_STEPS, "intercept_scaling": INTERCEPT_SCALING}
-            estimator = LogisticRegression(C=C, solver=solver, l1_ratio=1, **options)
-            if estimator.get_params().get("penalty") == "l2":  # before 1.8, l1_ratio is not enough
-                estimator.set_params(penalty="l1")
-        estimator.fit(problem.X, problem.y)
-        intercept = estimator.intercept_[0] if problem.fit_intercept else 0.0
-        return Solution(estimator.coef_[0], intercept)
+        options = self._logistic_options(problem)
+        options["max_iter"] = MAX_NEWTON_STEPS if options["solver"] == "liblinear" else UNLIMITED
+        # Only SAGA can make use of the warm start.
+        estimator = LogisticRegression(l1_ratio=1, tol=tol, warm_start=True, **options)
+        fits = []
+        for alpha in descending_alphas(problem, 0):
+            if alpha >= problem.alpha_max:  # SAGA watches only the coefficients, which stay at 0
+                fits.append(_null_model(problem))
+                continue
+            estimator.set_params(C=1 / (len(problem.y) * alpha)).fit(problem.X, problem.y)
+            coef = estimator.coef_.T.copy()
+            fits.append((coef, estimator.intercept_ + np.zeros(coef.shape[1])))
+        coefs, intercepts = map(np.array, zip(*fits, strict=True))
+        if coefs.shape[2] == 1:
+            coefs, intercepts = coefs[..., 0], intercepts[:, 0]
+            if base(problem) == "multinomial":
+                coefs, intercepts = two_classes(coefs), two_classes(intercepts)
+        return from_path(problem, coefs, intercepts)
+
+    def _cross_validate(self, problem: Problem) -> Solution:
+        from sklearn.linear_model import LassoCV, LogisticRegressionCV
+
+        X, y, cv = problem.X, problem.y, splits(problem)
+        if not problem.classification:
+            options = {"fit_intercept": problem.fit_intercept, "selection": self.selection}
+            search = LassoCV(cv=cv, random_state=0, **options).fit(X, y)
+            return Solution(search.coef_, search.intercept_, alpha=search.alpha_)
+        options = self._logistic_options(problem) | {"cv": cv, "scoring": "neg_log_loss"}
+        search = LogisticRegressionCV(l1_ratios=[1], **options).fit(X, y)
+        alpha = 1 / (len(y) * np.ravel(search.C_)[0])
+        return Solution(search.coef_[0], search.intercept_[0], alpha=alpha)
 
     def finish(self, problem: Problem, solution: Solution) -> Solution:
         """LIBLINEAR hides its multipliers, so lend it near-optimal ones. The judge checks them."""
@@ -102,12 +142,31 @@ class ScikitLearn(SuiteSolver):
             self._witness = problem, Reference().fit(problem, WITNESS_TOL).dual_coef
         return solution._replace(witness=self._witness[1])
 
+    def release(self) -> None:
+        super().release()
+        self._witness = None
+
+
+def _null_model(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """The classifier with no feature, in scikit-learn's shapes: one column for two classes."""
+    levels = np.log(np.unique(problem.y, return_counts=True)[1])
+    levels = np.diff(levels) if len(levels) == 2 else levels - levels.mean()
+    return np.zeros((problem.X.shape[1], len(levels))), levels * problem.fit_intercept
+
+
+def _svm(problem: Problem, tol: float) -> Solution:
+    from sklearn.svm import LinearSVC
+
+    options = {"tol": tol, "max_iter": UNLIMITED, "random_state": 0, "fit_intercept": False}
+    estimator = LinearSVC(C=problem.C, loss="hinge", dual=True, **options)
+    return Solution(estimator.fit(problem.X, problem.y).coef_[0])
+
 
 class ScikitLearnRandom(ScikitLearn):
     """Random coordinate order, which can be far quicker on correlated columns."""
 
     name = "sklearn-random"
-    problems = ("lasso", "enet", "multitask", "lasso_path")
+    problems = ("lasso", "enet", "multitask", "lasso_path", "lasso_cv")
     selection = "random"
 
 
@@ -115,7 +174,7 @@ class ScikitLearnLiblinear(ScikitLearn):
     """LIBLINEAR with a barely penalised intercept: quicker than SAGA, if it reaches the target."""
 
     name = "sklearn-liblinear"
-    problems = ("logistic",)
+    problems = ("logistic", "logistic_path", "logistic_cv")
     with_intercept = "liblinear"
 
     def unsupported(self, problem: Problem) -> str | None:

@@ -4,6 +4,7 @@ import functools
 import hashlib
 import importlib.metadata
 import importlib.util
+from collections.abc import Iterable
 from pathlib import Path
 
 # Libraries whose version changes any solver's speed.
@@ -36,8 +37,8 @@ def solver_code() -> str:
     return hash_sources(Path(spec.origin).parent, *ours)
 
 
-def describe(packages: tuple[str, ...]) -> str:
+def describe(packages: Iterable[str], known: dict[str, str | None] | None = None) -> str:
     """The line that ends a solver's description, and so enters the cache key and the results."""
-    names = dict.fromkeys((*packages, *STACK))
-    versions = ", ".join(f"{name} {version(name) or 'missing'}" for name in names)
+    found = {name: version(name) for name in (*packages, *STACK)} | (known or {})
+    versions = ", ".join(f"{name} {number or 'missing'}" for name, number in found.items())
     return f"Versions: {versions}, code {solver_code()}"

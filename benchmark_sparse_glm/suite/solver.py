@@ -2,6 +2,7 @@
 
 import inspect
 import itertools
+import uuid
 import warnings
 from collections.abc import Iterator
 from typing import Any, ClassVar, NamedTuple
@@ -12,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmark_sparse_glm.suite import fingerprint
 from benchmark_sparse_glm.suite.judge import Problem
-from benchmark_sparse_glm.suite.stopping import CertificateCriterion
+from benchmark_sparse_glm.suite.stopping import CurveCriterion
 from benchmark_sparse_glm.suite.warm_up import CompilerClock, miniature
 
 # Two points per decade of tolerance, or 30% more iterations per point: either reads a time to
@@ -39,6 +40,13 @@ class Solution(NamedTuple):
     alpha: float | None = None
 
 
+class _Unsaved(dict[str, Any]):
+    """A result that leaves nothing in benchopt's cache, which would pickle one for every point."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, ()
+
+
 class SuiteSolver(BaseSolver):
     """Set `name` and `problems`, and write one method, according to `sampling_strategy`.
 
@@ -57,14 +65,16 @@ class SuiteSolver(BaseSolver):
     sampling_strategy = "tolerance"
     # What numba has spent inside the last `run`. Whoever times the run takes it off.
     compiler = CompilerClock()
+    _in_curve = False
+    _point: str | None = None
 
     def __init_subclass__(cls) -> None:
         # A criterion keeps the strategy of the first solver that uses it, so none is shared.
-        cls.stopping_criterion = CertificateCriterion(strategy=cls.sampling_strategy)
-        cls.__doc__ = (
-            f"{inspect.cleandoc(cls.__doc__ or '')}\n\n{fingerprint.describe(cls.packages)}"
-        )
-        cls.requirements = [f"pip::{package}" for package in cls.packages]
+        cls.stopping_criterion = CurveCriterion(strategy=cls.sampling_strategy)
+        versions = fingerprint.describe(cls.versions(), known=cls.versions())
+        cls.__doc__ = f"{inspect.cleandoc(cls.__doc__ or '')}\n\n{versions}"
+        if "requirements" not in vars(cls):
+            cls.requirements = [f"pip::{package}" for package in cls.packages]
         if cls.problems and getattr(cls, "test_config", None) is None:
             cls.test_config = {"objective": {"problem": cls.problems[0]}}
 
@@ -77,6 +87,10 @@ class SuiteSolver(BaseSolver):
     def unsupported(self, problem: Problem) -> str | None:
         """Why this instance of one of `problems` cannot be solved, if so."""
         return None
+
+    def ignores_budget(self, problem: Problem) -> bool:
+        """Whether every run is the same, so that a curve has one point."""
+        return getattr(problem, "at_defaults", False)  # the first release's problems lack it
 
     def finish(self, problem: Problem, solution: Solution) -> Solution:
         """Untimed: add what only the judge needs. It must not improve the solution."""
@@ -92,15 +106,28 @@ class SuiteSolver(BaseSolver):
             self.fit(small, WARM_UP_TOL if by_tolerance else WARM_UP_ITERATIONS)
 
     @classmethod
+    def versions(cls) -> dict[str, str | None]:
+        """The versions of its packages, with None for one that is not installed."""
+        return {name: fingerprint.version(name) for name in cls.packages}
+
+    @classmethod
     def missing(cls) -> str | None:
         """The command that installs what this solver lacks, if it lacks anything."""
-        absent = [name for name in cls.packages if fingerprint.version(name) is None]
+        absent = [name for name, version in cls.versions().items() if version is None]
         return f"not installed; run: pip install {' '.join(absent)}" if absent else None
 
+    @classmethod
+    def collect(cls, env_name: str | None = None, force: bool = False, gpu: bool = False) -> Any:
+        """For `benchopt install`, which takes any plug-in that imports to be installed."""
+        lacking = bool(cls.requirements) and (env_name is not None or cls.missing() is not None)
+        return super().collect(env_name=env_name, force=force or lacking, gpu=gpu)
+
     def skip(self, problem: Problem) -> tuple[bool, str | None]:
-        if problem.name not in self.problems:
-            return True, f"{self.name} solves {', '.join(self.problems)}, not {problem.name}"
-        reason = self.missing() or self.unsupported(problem)
+        reason: str | None = f"{self.name} solves {', '.join(self.problems)}, not {problem.name}"
+        if problem.name in self.problems:
+            reason = self.missing() or self.unsupported(problem)
+        if reason is not None:
+            self._objective = None  # as in `release`
         return reason is not None, reason
 
     def set_objective(self, problem: Problem) -> None:
@@ -112,7 +139,7 @@ class SuiteSolver(BaseSolver):
         threadpool_limits(1)  # last, to reach the libraries that compiling has loaded
 
     def run(self, budget: Any) -> None:
-        self.compiler = CompilerClock()
+        self.compiler, self._point = CompilerClock(), None
         with (
             event.install_listener(CompilerClock.EVENT, self.compiler),
             # Stopping short is the point of most runs, and the judge reports how short.
@@ -129,7 +156,26 @@ class SuiteSolver(BaseSolver):
                 self.solution = self.fit(self.problem, budget)
 
     def get_result(self) -> dict[str, Any]:
-        return self.finish(self.problem, self.solution)._asdict()
+        result = self.finish(self.problem, self.solution)._asdict()
+        return _Unsaved(result) if self._in_curve else result
+
+    def begin_point(self) -> None:
+        """Make benchopt run the next point. Its cache replays whole curves only.
+
+        A point that it stored has neither its result nor the compiler's time taken off.
+        """
+        self._in_curve, self._point = True, uuid.uuid4().hex
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        *recipe, state = super().__reduce__()  # benchopt's cache key is the hash of this
+        return *recipe, state if self._point is None else state | {"point": self._point}
+
+    def release(self) -> None:
+        """Let go of the data and the answer. benchopt keeps every solver to the end of its run."""
+        self._in_curve = False
+        self._objective = None  # benchopt's own reference, which holds the data set
+        for name in ("problem", "solution"):
+            vars(self).pop(name, None)
 
     def get_next(self, budget: Any) -> Any:
         if self.sampling_strategy == "tolerance":

@@ -18,13 +18,15 @@ MOST_ALPHAS = 5
 
 
 def miniature(problem: Problem) -> Problem:
-    """A small, easy problem of the same kind and array types, and as wide or as tall."""
+    """A small, easy problem of the same kind, with the same array types."""
     rng = np.random.default_rng(0)
     n, p = (60, 20) if problem.X.shape[0] > problem.X.shape[1] else (40, 60)
+    if getattr(problem, "at_defaults", False):  # its hundreds of fits are quick only if few enter
+        n, p = max(200, problem.n_folds), 8
     X = rng.standard_normal((n, p))
     # Each problem derives its own kind of target from a real-valued one.
     y = X[:, :5] @ rng.standard_normal((5, problem.y.shape[1]) if problem.multitask else 5)
-    y += rng.standard_normal(y.shape)
+    y += 2 * rng.standard_normal(y.shape)
     parameters = dict(problem.parameters)
     for key, bound, limit in (("reg", max, LEAST_REG), ("n_alphas", min, MOST_ALPHAS)):
         if key in parameters:

@@ -1,5 +1,7 @@
 """Each solver's call poses the problem that the judge has in mind."""
 
+import functools
+import itertools
 import runpy
 
 import numpy as np
@@ -13,37 +15,132 @@ from benchmark_sparse_glm.baselines import cd
 from benchmark_sparse_glm.peers.celer import Celer
 from benchmark_sparse_glm.peers.reference import Reference
 from benchmark_sparse_glm.peers.scikit_learn import ScikitLearn
-from benchmark_sparse_glm.speed.race import FAMILIES, UPSTREAM
-from benchmark_sparse_glm.suite import Solution, SuiteSolver, load_problems, make_problem
+from benchmark_sparse_glm.suite import (
+    Solution,
+    SuiteSolver,
+    benchmark_dir,
+    load_problems,
+    make_problem,
+    problem_class,
+)
 
-KINDS = [Reference, *(kind for family in FAMILIES.values() for kind in family)]
+PLUG_INS = [runpy.run_path(str(file))["Solver"] for file in benchmark_dir().glob("solvers/*.py")]
+KINDS = {k.name: k for k in PLUG_INS if k.sampling_strategy == "tolerance" and not k.parameters}
 # Upstream compiles for about five seconds per problem and storage, so it gets a sample.
-PAIRS = [(k, name) for k in KINDS for name in k.problems if k.name != UPSTREAM or name == "mcp"]
+UPSTREAM = "skglm-upstream"
+SAMPLE = ("mcp", "lasso_path", "lasso_cv", "cox_path", "group_lasso")
+PAIRS = sorted(
+    (solver, name)
+    for solver, kind in KINDS.items()
+    for name in kind.problems
+    if solver != UPSTREAM or name in SAMPLE
+)
+
+
+@pytest.fixture(scope="module")
+def plug_in():
+    """One instance of each, since some start a process."""
+    made = functools.cache(lambda name: KINDS[name]())
+
+    def plug_in(name):
+        if KINDS[name].missing():
+            pytest.skip(KINDS[name].missing())
+        return made(name)
+
+    yield plug_in
+    for name in KINDS:
+        made(name).release()
 
 
 def judged(solver, problem, tol):
-    problem = problem.with_layout(problem.name in solver.row_major)
-    return problem.evaluate(**solver.finish(problem, solver.fit(problem, tol))._asdict())
+    if getattr(solver, "posed", None) is not problem:
+        solver.set_objective(problem)
+        solver.posed = problem
+    solver.run(tol)
+    return problem.evaluate(**solver.get_result())
 
 
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(("kind", "name"), PAIRS, ids=lambda value: getattr(value, "name", value))
-def test_solver_reaches_the_target_and_leaves_the_data_alone(pose, kind, name):
-    if kind.missing():
-        pytest.skip(kind.missing())
-    ran = 0
-    for is_sparse in (False, True)[: 1 if kind.name == UPSTREAM else 2]:
-        for fit_intercept in (False, True)[: 1 if name == "svm" else 2]:
-            problem, twin = (pose(name, is_sparse, fit_intercept=fit_intercept) for _ in "ab")
-            if kind().skip(problem)[0]:
-                continue
-            # LIBLINEAR's slightly penalised intercept is a different problem, by about 1e-6.
-            target = 1e-5 if kind.name == "sklearn-liblinear" else 1e-6
-            rows = (judged(kind(), problem, 10.0**-digits) for digits in range(6, 14, 2))
-            assert any(row["certificate"] <= target for row in rows)
+def reaches(solver, problem):
+    # LIBLINEAR's slightly penalised intercept is a different problem, by about 1e-6.
+    target = 1e-5 if solver.name == "sklearn-liblinear" else 1e-6
+    rows = (judged(solver, problem, 10.0**-digits) for digits in (6, 7, 8, 10, 12))
+    return any(row["certificate"] <= target for row in rows)
+
+
+def variations(solver, name):
+    """Each storage and intercept that applies."""
+    saga = solver.name == "sklearn" and ("multinomial" in name or name == "logistic_path")
+    slow = saga or solver.name == UPSTREAM
+    intercepts = (False, True) if "fit_intercept" in problem_class(name).defaults else (False,)
+    return itertools.product((False,) if slow else (False, True), intercepts)
+
+
+@pytest.mark.parametrize(("solver", "name"), [pair for pair in PAIRS if "_cv" not in pair[1]])
+def test_solver_reaches_the_target_and_leaves_the_data_alone(pose, plug_in, solver, name):
+    solver, ran = plug_in(solver), 0
+    for is_sparse, fit_intercept in variations(solver, name):
+        problem, twin = (pose(name, is_sparse, fit_intercept=fit_intercept) for _ in "ab")
+        if not solver.skip(problem)[0]:
+            assert reaches(solver, problem)
             assert abs(problem.X - twin.X).max() == 0 and np.array_equal(problem.y, twin.y)
             ran += 1
     assert ran
+
+
+@pytest.mark.parametrize(("solver", "name"), [pair for pair in PAIRS if "_cv" in pair[1]])
+def test_cross_validation_returns_the_refit_at_its_choice(plug_in, solver, name):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((150, 20))
+    y = X[:, :3].sum(axis=1) + 2 * rng.standard_normal(150) + 1
+    problem = make_problem(name, X, y, fit_intercept=True)
+    solver = plug_in(solver)
+    row = judged(solver, problem, 1.0)
+    assert 0.02 < row["alpha"] / problem.alpha_max < 0.6
+    # Default tolerances are loose, so compare with how the refit does at another alpha.
+    wrong = problem.evaluate(**solver.get_result() | {"alpha": row["alpha"] / 2})
+    assert row["certificate"] < wrong["certificate"] / 5
+
+
+@pytest.mark.parametrize("solver", [solver for solver, name in PAIRS if name == "multinomial"])
+def test_a_multinomial_of_two_classes(pose, plug_in, solver):
+    binary = pose("logistic")
+    problem = make_problem("multinomial", binary.X, binary.y > 0, reg=0.1, fit_intercept=True)
+    assert problem.zeros().shape == (40, 2)
+    assert reaches(plug_in(solver), problem)
+
+
+@pytest.mark.parametrize("name", ["lasso", "enet", "logistic_path", "group_lasso", "multitask"])
+def test_celers_dual_point_is_in_the_units_of_the_residual(pose, plug_in, name):
+    problem, solver = pose(name), plug_in("celer")
+    judged(solver, problem, 1e-12)
+    result = solver.get_result()
+    y, z = (
+        problem.y,
+        result["coef"] @ problem.X.T if problem.is_path else problem.X @ result["coef"],
+    )
+    residual = y / (1 + np.exp(y * z)) if problem.classification else y - z
+    np.testing.assert_allclose(result["dual_point"], residual, atol=1e-4)
+
+
+def test_lars_is_exact_in_any_units(pose, plug_in):
+    large = pose("lasso")
+    for name in ("lasso", "lasso_path"):
+        problem = make_problem(name, large.X, 1e-8 * large.y, reg=0.01)
+        assert judged(plug_in("lars"), problem, 1.0)["certificate"] < 1e-10
+
+
+def test_benchopt_install_collects_what_a_solver_lacks(monkeypatch):
+    for kind in PLUG_INS:
+        if kind.name != "lightning":  # pip alone cannot build it
+            assert kind.requirements == [f"pip::{package}" for package in kind.packages]
+    monkeypatch.setattr("benchmark_sparse_glm.suite.fingerprint.version", lambda name: "1")
+    assert KINDS["glum"].collect()[0] == []
+    monkeypatch.setattr("benchmark_sparse_glm.suite.fingerprint.version", lambda name: None)
+    assert KINDS["glum"].collect()[0] == ["pip::glum"]
+
+
+def test_only_this_projects_solver_is_ours():
+    assert {kind.name for kind in PLUG_INS if kind.ours} == {"skglm", "skglm-paper"}
 
 
 def test_our_solver_covers_every_problem():
