@@ -20,7 +20,7 @@ from benchmark_sparse_glm.suite import Problem, Solution, SuiteSolver
 # Outer iterations; celer allocates an array of this size. It needs a few dozen.
 MAX_ITER = 1000
 # The defaults of its LassoCV, which no longer runs on current scikit-learn.
-CV_GRID = {"n_alphas": 100, "eps": 1e-3}
+CV_GRID: dict[str, Any] = {"n_alphas": 100, "eps": 1e-3}
 CV_TOL = 1e-4
 
 
@@ -39,7 +39,7 @@ class Celer(SuiteSolver):
     def fit(self, problem: Problem, tol: float) -> Solution:
         if is_cv(problem):
             return cross_validate(
-                problem, lambda *data: _path(problem, *data, CV_TOL)[:2], **CV_GRID
+                problem, lambda X, y, alphas: _path(problem, X, y, alphas, CV_TOL)[:2], **CV_GRID
             )
         alphas = descending_alphas(problem, 0)
         coefs, intercepts, thetas = _path(problem, problem.X, problem.y, alphas, tol)
@@ -60,7 +60,12 @@ def _path(
     from celer.homotopy import celer_path, mtl_path
 
     data = centre(X, y, problem.fit_intercept)
-    options = {"tol": tol, "max_iter": MAX_ITER, "prune": True, "return_thetas": True}
+    options: dict[str, Any] = {
+        "tol": tol,
+        "max_iter": MAX_ITER,
+        "prune": True,
+        "return_thetas": True,
+    }
     options |= {"alphas": alphas, **data.options}
     if problem.multitask:
         found = mtl_path(data.X, data.y, **options)

@@ -26,7 +26,7 @@ def model(problem: Problem) -> tuple[Any, Any]:
         case "l05":
             penalty = penalties.L05(problem.alpha)
         case "group_lasso":
-            penalty = penalties.Groups(penalties.L1(problem.alpha), problem.groups)
+            penalty = penalties.Groups(penalties.L1(problem.alpha), problem.groups.tolist())
         case "lasso" | "logistic" | "multitask" | "poisson" | "multinomial" | "cox":
             penalty = penalties.L1(problem.alpha)
         case _:

@@ -17,8 +17,8 @@ from benchmark_sparse_glm.suite import Problem, Solution, SuiteSolver
 
 # Outer iterations. It needs a few dozen; the limit only ends runs that have stalled.
 MAX_ITER = 1000
-# The defaults of its cross-validation, which draws folds of its own, and of its solvers.
-CV_GRID = {"n_alphas": 100, "eps": 1e-3}
+# The defaults of its cross-validation, which draws folds of its own.
+CV_GRID: dict[str, Any] = {"n_alphas": 100, "eps": 1e-3}
 
 
 class Upstream(SuiteSolver):

@@ -61,6 +61,7 @@ class SuiteSolver(BaseSolver):
     problems: ClassVar[tuple[str, ...]] = ()
     packages: ClassVar[tuple[str, ...]] = ()  # pip names of what `fit` imports, if optional
     row_major: ClassVar[tuple[str, ...]] = ("svm",)  # problems on which it wants CSR or C order
+    requirements: ClassVar[list[str]]  # for `benchopt install`; by default, `packages`
     ours: ClassVar[bool] = False  # this project's solver, and so nobody's peer
     sampling_strategy = "tolerance"
     # What numba has spent inside the last `run`. Whoever times the run takes it off.
@@ -175,7 +176,7 @@ class SuiteSolver(BaseSolver):
         self._in_curve = False
         self._objective = None  # benchopt's own reference, which holds the data set
         for name in ("problem", "solution"):
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
 
     def get_next(self, budget: Any) -> Any:
         if self.sampling_strategy == "tolerance":

@@ -31,7 +31,7 @@ def fit(
     alphas: np.ndarray | None = None,
     folds: np.ndarray | None = None,
 ) -> dict[str, Any]:
-    options = {"standardize": False, "fit_intercept": intercept}
+    options: dict[str, Any] = {"standardize": False, "fit_intercept": intercept}
     if model == "cox":  # it needs positive times, and only their order matters
         ranks = np.unique(y[:, 0], return_inverse=True)[1] + 1.0
         y = pd.DataFrame({"event": ranks, "status": y[:, 1]})
