@@ -1,6 +1,8 @@
 """A stand-in for the LIBSVM site, on the loopback interface."""
 
 import bz2
+import select
+import socket
 import threading
 import zlib
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -42,6 +44,18 @@ class Handler(BaseHTTPRequestHandler):
         if fault == "stall":
             site.closing.wait()
 
+    def do_CONNECT(self):
+        """As a proxy, tunnel to the site `behind` this one, and to nowhere else."""
+        self.server.requests.append((self.path, None))
+        if self.server.behind is None:
+            return self.send_error(403)
+        self.send_response(200)
+        self.end_headers()
+        with socket.create_connection(self.server.behind.server_address) as far:
+            other = {far: self.connection, self.connection: far}
+            while data := (end := select.select(other, [], [])[0][0]).recv(1 << 16):
+                other[end].sendall(data)
+
     def log_message(self, *_):
         pass
 
@@ -65,6 +79,7 @@ def serve(sample, monkeypatch):
             site.socket = context.wrap_socket(site.socket, server_side=True)
         site.address = f"{'https' if context else 'http'}://127.0.0.1:{site.server_port}"
         site.body, site.cut = bz2.compress(sample.read_bytes()), None
+        site.behind = None
         site.gives_length = site.resumes = True
         site.requests, site.faults, site.closing = [], [], threading.Event()
         site.handle_error = lambda *_: None

@@ -147,6 +147,15 @@ def test_a_chain_without_key_identifiers_passes(secure_site, get):
     assert get(site) == site.body
 
 
+def test_it_passes_through_a_proxy_too(secure_site, serve, get, monkeypatch):
+    proxy = serve()
+    proxy.behind = secure_site()
+    monkeypatch.setenv("https_proxy", proxy.address)
+    monkeypatch.setenv("no_proxy", "none.invalid")
+    monkeypatch.delenv("NO_PROXY", raising=False)
+    assert get(proxy.behind) == proxy.behind.body and len(proxy.requests) == 1
+
+
 @pytest.mark.parametrize(
     ("flaw", "cause"),
     [
