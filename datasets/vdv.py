@@ -5,7 +5,7 @@ from benchmark_sparse_glm.data.plugin import SuiteDataset
 
 
 class Dataset(SuiteDataset):
-    """Time to metastasis of breast cancer, from gene expression (van 't Veer et al., 2002)."""
+    """The outcome of breast cancer, from gene expression (van 't Veer et al., 2002)."""
 
     name = "vdv"
     requirements = ["pip::SurvSet"]
