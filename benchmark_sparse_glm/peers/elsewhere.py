@@ -1,5 +1,7 @@
 """Peers that run in environments of their own: glmstar and adelie."""
 
+import contextlib
+import weakref
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -16,6 +18,16 @@ from benchmark_sparse_glm.peers.common import (
     with_paths,
 )
 from benchmark_sparse_glm.suite import Problem, Solution, SuiteSolver, environments
+
+# A child that no solver is using, by interpreter. Importing a peer takes seconds, so it is kept.
+_idle: dict[Path, Child] = {}
+
+
+def _keep(interpreter: Path, child: Child) -> None:
+    if child.close.alive:
+        with contextlib.suppress(RuntimeError):  # it has ended meanwhile
+            child.load()  # drops the data
+            _idle[interpreter] = child
 
 
 class Elsewhere(SuiteSolver):
@@ -36,8 +48,12 @@ class Elsewhere(SuiteSolver):
 
     def set_objective(self, problem: Problem) -> None:
         if self._child is None or not self._child.close.alive:
+            interpreter = environments.interpreter(self.environment)
             script = Path(external.__file__).with_name(f"{self.environment}_fit.py")
-            self._child = Child.spawn(environments.interpreter(self.environment), script)
+            self._child = _idle.pop(interpreter, None) or Child.spawn(interpreter, script)
+            self._give_back = weakref.finalize(self, _keep, interpreter, self._child)
+            self._give_back.atexit = False
+        self._loaded = None
         super().set_objective(problem)
         self._load(self.problem)
 
@@ -54,6 +70,8 @@ class Elsewhere(SuiteSolver):
 
     def release(self) -> None:
         super().release()
+        if self._child is not None:
+            self._give_back()
         self._child = self._loaded = None
 
     def _load(self, problem: Problem) -> Child:

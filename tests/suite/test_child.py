@@ -18,6 +18,7 @@ from benchmark_sparse_glm.data import simulate
 from benchmark_sparse_glm.peers.blitz import Blitz
 from benchmark_sparse_glm.peers.child import Child
 from benchmark_sparse_glm.peers.elsewhere import Adelie
+from benchmark_sparse_glm.peers.external import serve
 from benchmark_sparse_glm.suite import environments, make_problem
 
 PEER = """
@@ -109,6 +110,24 @@ def test_blitz_leaks_in_children_that_are_replaced():
     assert len(seen) == 2
     solver.release()
     assert all(has_ended(pid) for pids in seen for pid in pids)
+
+
+@pytest.mark.skipif(bool(Adelie.missing()), reason="adelie's environment is not built")
+def test_the_next_solver_takes_over_the_child_and_no_array_travels_in_a_run(pose, monkeypatch):
+    first = Adelie()
+    first.set_objective(pose("lasso"))
+    del first
+    children = psutil.Process().children()
+    solver, problem = Adelie(), pose("logistic")
+    solver.set_objective(problem)
+    assert psutil.Process().children() == children
+    sent, send = [], serve.send
+    monkeypatch.setattr(
+        serve, "send", lambda to, message: sent.append(message) or send(to, message)
+    )
+    solver.run(1e-8)
+    assert sent == [{"tol": 1e-8}]
+    assert problem.evaluate(**solver.get_result())["certificate"] < 1e-6
 
 
 @pytest.fixture

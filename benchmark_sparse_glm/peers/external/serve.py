@@ -72,7 +72,7 @@ def serve(fit: Callable[..., Message], requests: IO[bytes], replies: IO[bytes]) 
         reply: Message = {}
         try:
             if "load" in request:
-                posed = functools.partial(fit, **request["load"])
+                posed, answer = functools.partial(fit, **request["load"]), {}
             elif "tol" in request:
                 answer = posed(tol=request["tol"])
             else:
