@@ -84,7 +84,9 @@ def _grid(results: pd.DataFrame, measures: list[Measure]) -> Figure:
         line[0].set_ylabel(measure.label)
     for axes in grid[-1]:
         axes.set_xlabel("Time (s)")
-    end = f"A curve ends at 1e-8, or after {results.attrs['timeout']:g} s over all its runs."
+    # In results that an earlier version stored, the limit covered a whole curve.
+    scope = "in one run" if results.attrs.get("limit_per_run") else "over all its runs"
+    end = f"A curve ends at 1e-8, or after {results.attrs['timeout']:g} s {scope}."
     figure.supxlabel(f"Medians, with the range of the repetitions. {end}", fontsize="small")
     return _finish(figure)
 

@@ -53,7 +53,7 @@ def run(race: Race, options: Options) -> None:
     # Parquet needs one type per column, and data sets may use a parameter's name differently.
     results = results.drop(columns=results.filter(regex="^p_(dataset|solver)_").columns)
     facts = {"solvers": solvers, "timeout": race.timeout, "machine": measured_on()}
-    store.save(options.out, race.name, results, notes=notes, **facts)
+    store.save(options.out, race.name, results, notes=notes, limit_per_run=True, **facts)
 
 
 def _working_copy(options: Options) -> Path:

@@ -57,7 +57,7 @@ def test_it_reaches_the_optimum_and_skips_operators(root, tmp_path, capsys):
         (tmp_path / folder).mkdir()
     (tmp_path / "objective.py").write_text(OBJECTIVE)
     (tmp_path / "datasets" / "normal.py").write_text(DATASET)
-    shutil.copy(root / "examples" / "benchmark_lasso_solver.py", tmp_path / "solvers")
+    shutil.copy(root / "examples" / "benchmark_lasso/ref_solver_adapter.py", tmp_path / "solvers")
     results = pd.read_parquet(run_benchmark(tmp_path, max_runs=100, plot_result=False))
     last = results.groupby(["dataset_name", "objective_name"])["objective_excess"].last()
     assert len(last) == 4
