@@ -40,7 +40,10 @@ def find_header(
 
     above = [row for row in wide if not data or row.line < data[0].line]
     if not data and shape.width == 1 and not header:
-        return None, head[0].line
+        # A file of class names. If this is wrong, its length will not match that of the features.
+        counts = Counter(row.cells[0].lower() for row in head)
+        if counts[head[0].cells[0].lower()] > 1 or not 2 < len(counts) < len(head) - 1:
+            return None, head[0].line
     names = max(above if data else above[:1], key=lambda row: row.filled, default=None)
     if names and data and names.width < shape.width - 1 and (header or names.line == commented):
         names = None

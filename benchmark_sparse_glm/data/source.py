@@ -11,6 +11,7 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,8 @@ MAX_BYTES = 8 * 2**30
 BLOCK = 2**18
 # Real data compresses 3 to 20 times. Past this ratio the size is checked before parsing goes on.
 SUSPECT_RATIO = 50
+# Data smaller than this is read without asking the system about its limits on memory.
+SMALL_BYTES = 2**24
 # Names listed in a message.
 LISTED = 12
 
@@ -74,7 +77,7 @@ class Source:
             )
 
     def check_memory(self, needed: int) -> None:
-        if needed > tightest_limit().room:
+        if needed > SMALL_BYTES and needed > tightest_limit().room:
             raise self.out_of_memory()
 
     def out_of_memory(self) -> SuiteError:
@@ -181,12 +184,17 @@ class MemoryGuard:
     """
 
     def __init__(self, source: Source, token: bytes, cost: int) -> None:
-        self._source, self._token = source, token
-        self._most = tightest_limit().room // cost
+        self._source, self._token, self._cost = source, token, cost
         self._counted = False
+
+    @cached_property
+    def _most(self) -> int:
+        return tightest_limit().room // self._cost
 
     def check(self, entries: int) -> None:
         """Call with the number of entries read so far."""
+        if entries * self._cost <= SMALL_BYTES:
+            return
         if entries > self._most * self._source.progress and not self._counted:
             # The rest of the file may be unlike its start, so a forecast alone refuses nothing.
             self._counted, entries = True, 0

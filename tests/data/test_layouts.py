@@ -266,6 +266,12 @@ def test_many_classes_become_codes(read, caplog, content):
     assert "'cat', 'dog', 'eel'" in said and "multinomial" in said and "regression" in said
 
 
+@pytest.mark.parametrize("heading", ["", "species\n"])
+def test_a_file_of_class_names(read, write, heading):
+    targets = write("y.txt", heading + "eel\ncat\ndog\ncat\neel\n")
+    assert read("a\n1\n2\n3\n4\n5\n", target_file=targets)[1] == [2, 0, 1, 0, 2]
+
+
 def long_table(first, last, n=70_000):
     """More than a block of one row, and then another row."""
     return "y;a\n" + f"{first}\n" * n + f"{last}\n"
