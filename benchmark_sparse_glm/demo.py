@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from benchmark_sparse_glm import style
 from benchmark_sparse_glm.demo_progress import brief
 from benchmark_sparse_glm.errors import SuiteError
+from benchmark_sparse_glm.measure.search import TARGET
+from benchmark_sparse_glm.measure.table import grid, seconds
 from benchmark_sparse_glm.results import read_results, time_to_accuracy
-from benchmark_sparse_glm.speed.output import grid, seconds
-from benchmark_sparse_glm.speed.search import TARGET
 from benchmark_sparse_glm.suite import benchmark_dir
 
 MAX_RUNS = 100  # benchopt's default on the command line; its Python default would cut curves short

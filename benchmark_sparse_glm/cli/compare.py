@@ -47,11 +47,11 @@ def command(
     HEAD defaults to the working tree. The exit status is 0 for no regression, 1 for a regression
     or a wrong answer, and 2 if the comparison could not be made.
     """
-    from benchmark_sparse_glm.speed.output import write_text
-    from benchmark_sparse_glm.tracking import compare
-    from benchmark_sparse_glm.tracking.cases import read_cases
-    from benchmark_sparse_glm.tracking.revision import read_revision
-    from benchmark_sparse_glm.tracking.summary import Summary
+    from benchmark_sparse_glm.measure.case import read_cases
+    from benchmark_sparse_glm.measure.gate import compare
+    from benchmark_sparse_glm.measure.gate.revision import read_revision
+    from benchmark_sparse_glm.measure.gate.summary import Summary
+    from benchmark_sparse_glm.measure.table import write_text
 
     if not all(math.isfinite(number or 0) for number in (threshold, timeout)):
         raise SuiteError("--threshold and --timeout must be finite")

@@ -18,19 +18,20 @@ def command(context: click.Context, baseline: Path, update: bool, cases_file: Pa
     The exit status is 0 within the margins, 1 for more work or a wrong answer, and 2 if the
     baseline is missing or is for other cases.
     """
-    from benchmark_sparse_glm.tracking import gate
-    from benchmark_sparse_glm.tracking.cases import WrongAnswer, read_cases
+    from benchmark_sparse_glm.measure.case import read_cases
+    from benchmark_sparse_glm.measure.gate import counts
+    from benchmark_sparse_glm.measure.gate.fit import WrongAnswer
 
     # Read even for an update, so that a file of another kind is never overwritten.
-    stored = {} if update and not baseline.exists() else gate.read_baseline(baseline)
+    stored = {} if update and not baseline.exists() else counts.read_baseline(baseline)
     try:
-        found = gate.measure(read_cases(cases_file))
+        found = counts.measure(read_cases(cases_file))
     except WrongAnswer as error:
         raise click.ClickException(str(error)) from None
     if update:
-        gate.write_baseline(baseline, found)
+        counts.write_baseline(baseline, found)
         click.echo(f"Wrote {baseline}.")
     else:
-        passed, report = gate.check(stored, found)
+        passed, report = counts.check(stored, found)
         click.echo(report)
         context.exit(0 if passed else 1)

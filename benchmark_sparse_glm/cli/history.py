@@ -18,9 +18,10 @@ def command(
     path: Path, plot: Path | None, record: bool, cases_file: Path | None, names: tuple[str, ...]
 ) -> None:
     """Add the installed solver's speed to a history file, and plot the trend."""
-    from benchmark_sparse_glm.speed.output import grid
-    from benchmark_sparse_glm.tracking import history, trend
-    from benchmark_sparse_glm.tracking.cases import WrongAnswer, read_cases
+    from benchmark_sparse_glm.measure.case import read_cases
+    from benchmark_sparse_glm.measure.gate import history, trend
+    from benchmark_sparse_glm.measure.gate.fit import WrongAnswer
+    from benchmark_sparse_glm.measure.table import grid
 
     plot = plot or path.with_suffix(".png")
     if plot.suffix.lower() not in (".png", ".pdf", ".svg") or plot.resolve() == path.resolve():

@@ -40,10 +40,10 @@ def command(
 
     from benchopt.benchmark import Benchmark
 
+    from benchmark_sparse_glm.measure.table import write_text
     from benchmark_sparse_glm.report.catalogue import read_catalogue
     from benchmark_sparse_glm.report.page import render
     from benchmark_sparse_glm.results import read_results
-    from benchmark_sparse_glm.speed.output import write_text
     from benchmark_sparse_glm.suite import benchmark_dir
 
     table = read_results(results)

@@ -1,6 +1,6 @@
 """`sparse-glm speed`."""
 
-import os
+import math
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,12 @@ from benchmark_sparse_glm.errors import SuiteError
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 OUT = click.Path(dir_okay=False, path_type=Path)
 POSITIVE = click.FloatRange(0, 1e6, min_open=True)
-CAP_HELP = "Seconds after which a peer's run is ended."
+CAP_HELP = "Seconds after which a peer's run is ended, unless ours took longer."
+DOCS = Path("docs/speed.md")
+
+_publish_option = click.option(
+    "--publish", is_flag=True, help="Also write the figures into the docs of this checkout."
+)
 
 
 def _data_options(function: Callable[..., None]) -> Callable[..., None]:
@@ -36,32 +41,25 @@ def _out_option(name: str, text: str = "The Markdown file to write.") -> Any:
 )
 @click.option(
     "--plan",
-    type=click.Choice(["short", "half", "full"]),
-    default="full",
+    default="default",
     show_default=True,
-    help="short: the Lasso at two regs. half: an intercept in every other case. full: all.",
+    help="default: the table in the docs. short: the Lasso at two regs. full: seven problems at "
+    "three regs. half: those with an intercept in every other case. Or a TOML file.",
 )
 @_data_options
-@click.option(
-    "--work", multiple=True, help="lasso, enet, logistic, mcp, multitask, svm or lasso_path."
-)
+@click.option("--work", multiple=True, help="Only this problem, by its name in objectives/.")
 @click.option("--reg", type=POSITIVE, multiple=True, help="alpha / alpha_max.")
 @click.option("--C", "Cs", type=POSITIVE, multiple=True, help="The SVM's C.")
 @click.option("--intercept/--no-intercept", default=None, help="Only with, or only without.")
-@click.option("--peer", multiple=True, help="Only this peer, by its solver name.")
-@click.option("--cap", type=POSITIVE, default=30.0, show_default=True, help=CAP_HELP)
-@click.option(
-    "--lead",
-    type=POSITIVE,
-    default=100.0,
-    show_default=True,
-    help="End a peer's run at this many times our time.",
-)
+@click.option("--peer", multiple=True, help="Only this peer, by its name in solvers/.")
+@click.option("--cap", type=POSITIVE, help=f"{CAP_HELP} [the plan's]")
+@click.option("--lead", type=POSITIVE, help="Also end it at this many times our time. [the plan's]")
 @click.option("--retime", is_flag=True, help="Time stored cases again, against their fastest peer.")
 @_out_option("speed.json", "Results, resumed if present. The Markdown goes beside it.")
+@_publish_option
 @click.pass_context
 def command(ctx: click.Context, /, **options: Any) -> None:
-    """Time our solver against the fastest peer, to a certificate of 1e-6 on one thread.
+    """Time our solver against the fastest peer, to an error of 1e-6 on one thread.
 
     The options that select data, work, levels and peers can be repeated.
     """
@@ -69,27 +67,54 @@ def command(ctx: click.Context, /, **options: Any) -> None:
         if any(ctx.get_parameter_source(name) != ParameterSource.DEFAULT for name in options):
             raise SuiteError(f"put the options after `{ctx.invoked_subcommand}`")
         return
-    _need_fork()
-    from benchmark_sparse_glm.speed import cases, race, table
+    from benchmark_sparse_glm.measure.entrant import Field
+    from benchmark_sparse_glm.measure.plugins import folder_in_use
+    from benchmark_sparse_glm.measure.speed import page
+    from benchmark_sparse_glm.measure.speed.plan import read_plan
+    from benchmark_sparse_glm.measure.speed.run import TableRun
 
-    out = options["out"]
+    out, root, intercept = options["out"], folder_in_use(), options["intercept"]
     if out.suffix != ".json":
         raise SuiteError(f"--out must end in .json, unlike {out}")
-    loaders = cases.sources(options["file"], options["counts"], options["data"])
-    choices = (options[name] for name in ("work", "reg", "Cs", "intercept"))
-    selected = cases.select(options["plan"], list(loaders), *choices)
-    peers = options["peer"] or list(race.FAMILIES)
-    summary = table.run_table(
-        selected,
-        loaders,
-        peers,
-        options["cap"],
-        options["lead"],
-        out,
-        options["retime"],
-        click.echo,
-    )
-    click.echo(f"\n{summary}\n\nWrote {out} and {out.with_suffix('.md')}")
+    if any(math.isnan(options[name] or 0) for name in ("cap", "lead")):
+        raise SuiteError("--cap and --lead must be numbers")
+    if options["publish"]:
+        if out.with_suffix(".md").resolve() == DOCS.resolve():
+            raise SuiteError(f"the Markdown beside {out} would replace {DOCS}")
+        page.check_places()
+    plan = read_plan(options["plan"])
+    files = plan.add_files(options["file"], options["counts"])
+    intercepts = [] if intercept is None else [intercept]
+    levels = {"reg": options["reg"], "C": options["Cs"], "fit_intercept": intercepts}
+    cases = plan.select(root, options["work"], options["data"], files, **levels)
+    with Field(root, options["peer"]) as field:
+        if lonely := [work for work in options["work"] if not field.able(work)]:
+            raise SuiteError(f"no selected peer solves {lonely[0]}; change --work or --peer")
+        cases = [case for case in cases if field.able(case.work) or not options["peer"]]
+        if not cases:
+            raise SuiteError("no selected peer solves a problem of this plan; name one by --work")
+        limits = options["cap"] or plan.cap, options["lead"] or plan.lead
+        run = TableRun(root, field, *limits, out, options["retime"])
+        rows = run.run(cases, click.echo)
+    click.echo(f"\n{page.summary(rows)}\n\nWrote {out} and {out.with_suffix('.md')}")
+    if options["publish"]:
+        page.publish(run.table)
+
+
+@command.command(epilog="Example: sparse-glm speed show docs/speed/table.json")
+@click.argument("file", type=FILE)
+@_publish_option
+def show(file: Path, publish: bool) -> None:
+    """Print a stored table, from any machine or version."""
+    from benchmark_sparse_glm.measure.record import read_table
+    from benchmark_sparse_glm.measure.speed import page
+
+    table = read_table(file)
+    if not table.rows:
+        raise SuiteError(f"{file} holds no case")
+    if publish:
+        page.publish(table)
+    click.echo(page.page(table), nl=False)
 
 
 @command.command(epilog="Example: sparse-glm speed scale --shape url --factor 0.01 --factor 0.1")
@@ -105,24 +130,25 @@ def command(ctx: click.Context, /, **options: Any) -> None:
 @click.option("--peer", multiple=True, default=["celer", "skglm-upstream"], show_default=True)
 @click.option("--cap", type=POSITIVE, default=300.0, show_default=True, help=CAP_HELP)
 @_out_option("speed-scale.md")
+@_publish_option
 def scale(
-    shape: Sequence[str], factor: Sequence[float], peer: Sequence[str], cap: float, out: Path
+    shape: Sequence[str], factor: Sequence[float], peer: Sequence[str], cap: float, **output: Any
 ) -> None:
     """Time and peak memory of a Lasso at alpha_max / 100 on huge simulated text."""
-    _need_fork()
-    from benchmark_sparse_glm.speed.scale import COLUMNS, SHAPES, rows
+    from benchmark_sparse_glm.measure.speed.scale import COLUMNS, SHAPES, rows
 
-    _tabulate(COLUMNS, rows(shape or list(SHAPES), factor, peer, cap), out)
+    _tabulate(COLUMNS, rows(shape or list(SHAPES), factor, peer, cap), "scale", **output)
 
 
 @command.command(epilog="Example: sparse-glm speed startup --repeats 3")
 @click.option("--repeats", type=click.IntRange(1), default=5, show_default=True)
 @_out_option("speed-startup.md")
-def startup(repeats: int, out: Path) -> None:
+@_publish_option
+def startup(repeats: int, **output: Any) -> None:
     """Time a new process that fits a small Lasso, and the first compilation."""
-    from benchmark_sparse_glm.speed.startup import COLUMNS, rows
+    from benchmark_sparse_glm.measure.speed.startup import COLUMNS, rows
 
-    _tabulate(COLUMNS, rows(repeats), out)
+    _tabulate(COLUMNS, rows(repeats), "startup", **output)
 
 
 @command.command(epilog="Example: sparse-glm speed threads --data simulated-tall")
@@ -130,29 +156,31 @@ def startup(repeats: int, out: Path) -> None:
 @click.option("--threads", "count", type=click.IntRange(2), default=2, show_default=True)
 @click.option("--repeats", type=click.IntRange(1), default=5, show_default=True)
 @_out_option("speed-threads.md")
-def threads(count: int, repeats: int, out: Path, **data: Any) -> None:
+@_publish_option
+def threads(count: int, repeats: int, out: Path, publish: bool, **data: Any) -> None:
     """Time our Lasso on one thread and on several."""
-    from benchmark_sparse_glm.speed.cases import sources
-    from benchmark_sparse_glm.speed.threads import COLUMNS, rows
+    from benchmark_sparse_glm.measure.speed.plan import read_plan
+    from benchmark_sparse_glm.measure.speed.threads import COLUMNS, rows
 
-    _tabulate(
-        COLUMNS, rows(sources(data["file"], data["counts"], data["data"]), count, repeats), out
-    )
+    plan = read_plan("full")
+    plan.add_files(data["file"], data["counts"])
+    _tabulate(COLUMNS, rows(plan.sources(data["data"]), count, repeats), "threads", out, publish)
 
 
-def _tabulate(columns: Sequence[str], rows: Iterable[Sequence[str]], out: Path) -> None:
+def _tabulate(
+    columns: Sequence[str], rows: Iterable[Sequence[str]], marker: str, out: Path, publish: bool
+) -> None:
     """Write the table after each row, so that an interrupted run keeps what it measured."""
-    from benchmark_sparse_glm.speed.machine import measured_on
-    from benchmark_sparse_glm.speed.output import grid, write_text
+    from benchmark_sparse_glm.measure import table
+    from benchmark_sparse_glm.measure.machine import measured_on
 
+    if publish:
+        table.split_at_markers(DOCS, marker)
     done = []
     for row in rows:
         done.append(row)
-        write_text(out, f"{grid(columns, done)}\n\n{measured_on()}\n")
+        table.write_text(out, f"{table.grid(columns, done)}\n\n{measured_on()}\n")
         click.echo(f"Measured {row[0]}")
-    click.echo(f"\n{grid(columns, done)}\n\nWrote {out}")
-
-
-def _need_fork() -> None:
-    if not hasattr(os, "fork"):
-        raise SuiteError("this measurement runs solvers in forked processes; use Linux or macOS")
+    click.echo(f"\n{table.grid(columns, done)}\n\nWrote {out}")
+    if publish:
+        table.publish(DOCS, marker, table.grid(columns, done))

@@ -18,7 +18,7 @@ from benchmark_sparse_glm.figures.experiments import (
     base_name,
     plan,
 )
-from benchmark_sparse_glm.speed.output import write_text
+from benchmark_sparse_glm.measure.table import write_text
 
 DPI = 110  # sharp on a screen; the PDF is for print
 RUN: dict[str, Callable[[Options], None]] = {"recovery": recovery.run, "meg": meg.run}

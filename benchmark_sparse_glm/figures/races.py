@@ -14,8 +14,8 @@ from benchopt.benchmark import Benchmark
 from benchmark_sparse_glm.errors import SuiteError
 from benchmark_sparse_glm.figures import store
 from benchmark_sparse_glm.figures.experiments import Options, Pattern, Race, Unavailable, base_name
+from benchmark_sparse_glm.measure.machine import measured_on
 from benchmark_sparse_glm.results import CERTIFICATE, read_results
-from benchmark_sparse_glm.speed.machine import measured_on
 from benchmark_sparse_glm.suite import problem_class
 from benchmark_sparse_glm.suite.copying import copy_benchmark
 from benchmark_sparse_glm.suite.stopping import TARGET

@@ -8,8 +8,8 @@ from benchmark_sparse_glm.figures.claims import CLAIMS, UNTESTED, Claim
 from benchmark_sparse_glm.figures.experiments import RACES, base_name
 from benchmark_sparse_glm.figures.labels import data_labels
 from benchmark_sparse_glm.figures.paths import PAPER, TUNED
+from benchmark_sparse_glm.measure.table import grid
 from benchmark_sparse_glm.results import CASE, CURVE
-from benchmark_sparse_glm.speed.output import grid
 
 INTRODUCTION = f"""# The paper's claims
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from benchmark_sparse_glm.errors import SuiteError
+from benchmark_sparse_glm.measure.table import seconds
 from benchmark_sparse_glm.results import (
     CASE,
     CERTIFICATE,
@@ -14,7 +15,6 @@ from benchmark_sparse_glm.results import (
     solver_versions,
     time_to_accuracy,
 )
-from benchmark_sparse_glm.speed.output import seconds
 
 # Ratios of times need a positive divisor, and no timer resolves less than this.
 SHORTEST_TIME = 1e-9

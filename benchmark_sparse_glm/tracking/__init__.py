@@ -1,1 +1,1 @@
-"""Tracks the solver's speed: two revisions compared, a history, and a gate on work counts."""
+"""Keeps the calibration runnable under its first name."""

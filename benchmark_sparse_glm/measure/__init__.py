@@ -1,0 +1,1 @@
+"""Measuring speed: cases, workers, races, records and tables. `speed` and `gate` use them."""

@@ -1,0 +1,108 @@
+"""A solver plug-in in a worker that outlives cases, so that it imports and compiles only once."""
+
+import signal
+import time
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+from benchmark_sparse_glm.errors import SuiteError
+from benchmark_sparse_glm.measure import plugins, runs
+from benchmark_sparse_glm.measure.plugins import Plugin
+from benchmark_sparse_glm.measure.search import Run
+from benchmark_sparse_glm.measure.worker import TIMEOUT, Died, Raised, Worker
+from benchmark_sparse_glm.suite import Problem
+
+# Ending a run costs a new worker. So a run may pass its limit by about what that would take, and
+# never by more than this many seconds.
+MAX_GRACE = 8.0
+
+
+class Entrant:
+    """Starts its worker when it is first needed, and again after a crash or an ended run."""
+
+    def __init__(self, plugin: Plugin, max_grace: float = MAX_GRACE) -> None:
+        if not hasattr(signal, "setitimer"):
+            raise SuiteError("this measurement ends slow runs by a signal; use Linux or macOS")
+        self.plugin, self.name, self.max_grace = plugin, plugin.name, max_grace
+        self.worker: Worker | None = None
+        self.problem: Problem | None = None
+        self.start_seconds = self.warm_up_seconds = 0.0
+
+    @property
+    def strategy(self) -> str:
+        return runs.strategy(self.plugin.kind) if self.plugin.kind else ""
+
+    def skip_reason(self, problem: Problem) -> str | None:
+        if self.plugin.error:
+            return self.plugin.error
+        try:
+            skip, reason = self.plugin.kind.get_instance().skip(problem=problem)
+        except Exception as error:
+            return f"its skip raised {type(error).__name__}: {error}"
+        return str(reason) if skip else None
+
+    def run(self, problem: Problem, budget: Any, limit: float, trace: bool = False) -> Run:
+        """Time one fit, then judge it. The limit, in seconds, covers the fit alone."""
+        try:
+            worker = self._prepared(problem)
+            grace = min(self.start_seconds + self.warm_up_seconds, self.max_grace)
+            patience = limit + grace + TIMEOUT
+            return worker.call(runs.run, budget, limit, grace, trace, timeout=patience)
+        except Raised as error:
+            return Run(budget, 0.0, error=str(error))
+        except Died as error:
+            assert self.worker is not None
+            ended = self.worker.child.returncode == -signal.SIGALRM
+            self.close()
+            return Run(budget, limit, cut_short=True) if ended else Run(budget, 0, error=str(error))
+
+    def _prepared(self, problem: Problem) -> Worker:
+        if self.worker is None:
+            start, self.worker = time.perf_counter(), Worker()
+            self.worker.call(runs.load, self.plugin.file)
+            self.start_seconds, self.warm_up_seconds = time.perf_counter() - start, 0.0
+        if self.problem is not problem:
+            start = time.perf_counter()
+            self.worker.call(runs.prepare, problem)
+            self.problem = problem
+            self.warm_up_seconds = max(self.warm_up_seconds, time.perf_counter() - start)
+        return self.worker
+
+    def release(self) -> None:
+        """Free the worker's copy of the problem."""
+        if self.worker is not None and self.problem is not None:
+            self.problem = None
+            try:
+                self.worker.call(runs.release)
+            except (Raised, Died):
+                self.close()
+
+    def close(self) -> None:
+        if self.worker is not None:
+            self.worker.close()
+        self.worker = self.problem = None
+
+
+class Field:
+    """Our solver and its peers, from one benchmark folder. Leaving it ends their workers."""
+
+    def __init__(self, root: Path, peers: Sequence[str] = ()) -> None:
+        self.ours = Entrant(plugins.our_solver(root))
+        self.peers = [Entrant(plugin) for plugin in plugins.peers(root, peers)]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        for entrant in (self.ours, *self.peers):
+            entrant.close()
+
+    def able(self, problem: str) -> list[Entrant]:
+        return [peer for peer in self.peers if peer.plugin.solves(problem)]
+
+    def keep_for(self, problems: Collection[str]) -> None:
+        """End the workers that none of these problems needs, to free their memory."""
+        for peer in self.peers:
+            if not any(map(peer.plugin.solves, problems)):
+                peer.close()

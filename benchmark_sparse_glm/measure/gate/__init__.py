@@ -1,0 +1,1 @@
+"""Tracks our solver against its own past: `sparse-glm compare`, `counts` and `history`."""

@@ -1,0 +1,111 @@
+"""Inside a worker: one solver plug-in, run through benchopt's interface and then judged."""
+
+import hashlib
+import math
+import pickle
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numba.core import event
+
+from benchmark_sparse_glm.measure import plugins
+from benchmark_sparse_glm.measure.search import Run
+from benchmark_sparse_glm.measure.timing import set_alarm, timed
+from benchmark_sparse_glm.suite import Problem, load_problems
+from benchmark_sparse_glm.suite.warm_up import CompilerClock
+
+_held: dict[str, Any] = {}
+
+
+class _Compilation(CompilerClock):
+    """Also stops the alarm while numba compiles something that the warm-up missed."""
+
+    def __init__(self) -> None:
+        self.left: list[float] = []
+
+    def on_start(self, happened: event.Event) -> None:
+        self.left.append(set_alarm(0))
+        super().on_start(happened)
+
+    def on_end(self, happened: event.Event) -> None:
+        super().on_end(happened)
+        set_alarm(self.left.pop())
+
+
+def strategy(kind: Any) -> str:
+    """A plug-in's sampling strategy, with benchopt's default."""
+    criterion = getattr(kind, "stopping_criterion", None)
+    return kind.sampling_strategy or getattr(criterion, "strategy", None) or "iteration"
+
+
+def load(file: Path) -> None:
+    load_problems(file.parents[1])  # so that this folder's problems can be unpickled
+    _held["kind"] = plugins.load(file, "Solver")
+
+
+def prepare(problem: Problem) -> None:
+    solver = _held["kind"].get_instance()
+    solver.set_objective(problem=problem)
+    if strategy(solver) != "callback":  # where benchopt's warm-up needs its own objective
+        solver.warm_up()
+    _held.update(solver=solver, problem=problem, judged={})
+
+
+def release() -> None:
+    for name in ("solver", "problem", "judged"):
+        _held.pop(name, None)
+
+
+def run(budget: float, limit: float, grace: float, trace: bool) -> Run:
+    """A callback stops the solver at `limit`. Any run ends the process `grace` seconds later."""
+    solver, compilation = _held["solver"], _Compilation()
+    cut_short = False
+
+    def callback() -> Callable[[], bool]:
+        calls, deadline = 0, time.perf_counter() + limit
+
+        def go_on() -> bool:
+            nonlocal calls, cut_short
+            calls += 1
+            if calls > budget:
+                return False
+            cut_short = time.perf_counter() - compilation.seconds > deadline
+            return not cut_short
+
+        return go_on
+
+    argument = callback() if strategy(solver) == "callback" else budget
+    solver.pre_run_hook(argument)
+    with event.install_listener(CompilerClock.EVENT, compilation):
+        set_alarm(limit + grace)
+        try:
+            timing = timed(lambda: solver.run(argument), trace)
+        finally:
+            set_alarm(0)
+    seconds = timing.seconds - compilation.seconds
+    verdict = _judge(solver.get_result())
+    return Run(budget, seconds, peak_bytes=timing.peak_bytes, cut_short=cut_short, **verdict)
+
+
+def _judge(answer: dict[str, Any]) -> dict[str, Any]:
+    """Each distinct answer is judged once: on a path, judging can cost more than solving."""
+    problem, judged = _held["problem"], _held["judged"]
+    key = hashlib.sha1(pickle.dumps(answer, protocol=5), usedforsecurity=False).digest()
+    if key not in judged:
+        with np.errstate(all="ignore"):
+            row = problem.evaluate(**answer)
+            verdict = {"value": row["value"], "alpha": answer.get("alpha")}
+            if math.isfinite(row["value"] + row["certificate"]):
+                verdict["certificate"] = row["certificate"]
+                if has_bounds(problem):
+                    verdict["values"], verdict["lower"] = problem.bounds(**answer)
+        judged[key] = verdict
+    return judged[key]
+
+
+def has_bounds(problem: Problem) -> bool:
+    """Whether the judge bounds the optimum. One in a folder from an earlier version does not."""
+    return problem.convex and hasattr(problem, "bounds")

@@ -1,0 +1,1 @@
+"""Times our solver against its peers: `sparse-glm speed`."""
