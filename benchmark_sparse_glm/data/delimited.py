@@ -62,7 +62,10 @@ class TextTable(Table):
             X, y = self._convert(features, target, kept, self._survey(kept))
         if repeats := self.layout.repeats:
             more = f", and {len(repeats) - 1:,} more like it," if repeats[1:] else ""
-            self.source.note(f"line {repeats[0]}{more} repeats the header and is left out")
+            fate = (
+                "read as data; remove it if it is not" if self.layout.keeps_repeats else "left out"
+            )
+            self.source.note(f"line {repeats[0]}{more} repeats the header and is {fate}")
         return X, y
 
     def _convert(

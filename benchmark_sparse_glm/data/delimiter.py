@@ -49,12 +49,10 @@ class _Cut:
         """
         share = self.numbers / max(1, sum(row.filled for row in self.data))
         regular = 2 * len(self.data) > sum(row.line > start for row in self.rows)
-        header = self.header
+        on_top = headed = False
         # A title can have as many words as "1, 2, 3" has cells.
-        headed = header is not None and not self.data[-1].cells[0].endswith((",", ";", "|"))
-        on_top = (
-            headed and header is not None and header.line < start and header.width == self.width
-        )
+        if self.header and not self.data[-1].cells[0].endswith((",", ";", "|")):
+            on_top, headed = self.header.line < start and self.header.width == self.width, True
         signs = (on_top, self.clean, headed, share * len(self.data)) if regular else (0, 0, 0, 0)
         return self.numbers > 0, self.named, *signs, share
 

@@ -61,6 +61,11 @@ class Layout:
             source.note(f"the rows end in empty cells, which target={target} does not count")
         if rows[0].line < self.top:
             source.note(f"the text above line {self.top} is taken for a title and left out")
+        # A row that equals a header of numbers may do so by chance, and is kept.
+        self.keeps_repeats = self.header is not None and all(
+            self.header.width >= self.width and self.header.numeric >= row.numeric
+            for row in self.first_rows[:1]
+        )
         # The lines that repeat the header, as far as `batches` has got.
         self.repeats: list[int] = []
 
@@ -104,22 +109,20 @@ class Layout:
         """The rows that start in this block; a quoted cell may take the last into the next."""
         block, numbers, cells = lines.blocks_read, [], []
         for row in split(self.source, lines, self.delimiter):
-            if self.header and row.cells == self.header.cells and not self._could_be_data(row):
+            if repeat := self.header and row.cells == self.header.cells:
                 self.repeats.append(row.line)
-            elif len(row.cells) < self.width or any(row.cells[self.width :]):
-                cause = f"the row has {len(row.cells)} cells where line {self.top} has {self.width}"
-                raise self.source.error(cause, row.line)
-            else:
+            if not repeat or self.keeps_repeats:
+                self._check_width(row)
                 numbers.append(row.line)
                 cells += row.cells[: self.width]
             if not lines.pending or lines.blocks_read != block:
                 break
         return Batch(np.array(numbers), pa.array(cells, pa.large_string())) if numbers else None
 
-    def _could_be_data(self, row: Row) -> bool:
-        """Whether a row that equals the header may do so by chance, as "y" can under "y"."""
-        first = self.first_rows[0]
-        return len(row.cells) >= self.width and row.numeric >= first.numeric
+    def _check_width(self, row: Row) -> None:
+        if len(row.cells) < self.width or any(row.cells[self.width :]):
+            cause = f"the row has {len(row.cells)} cells where line {self.top} has {self.width}"
+            raise self.source.error(cause, row.line)
 
 
 def _head(source: Source) -> list[tuple[int, str]]:

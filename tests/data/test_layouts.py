@@ -246,6 +246,11 @@ def test_joined_files(read, parts, encoding):
     assert (found, y) == (X, Y) and ("repeats the header" in said) == (parts[1][0] == '"')
 
 
+def test_a_repeat_of_a_header_of_numbers_is_kept_and_said(read):
+    _, y, said = read("2019,2020\n1.5,2\n" * 2, target=-1, header=True)
+    assert y == [2, 2020, 2] and "line 3 repeats the header and is read as data" in said
+
+
 def test_numbers_never_run_together_across_a_joint(read):
     with pytest.raises(SuiteError, match="line 1"):
         read(f"{BOM}1 1:2{BOM}1 2:3\n")
