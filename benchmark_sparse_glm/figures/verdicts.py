@@ -24,7 +24,7 @@ def page(tables: dict[str, pd.DataFrame]) -> str:
         [_judge(claim, tables.get(claim.figure)) for claim in CLAIMS],
     )
     runs = grid(
-        ["Figure", "Data", "Limit per curve", "Repetitions", "Notes"],
+        ["Figure", "Data", "Time limit", "Repetitions", "Notes"],
         [_describe(name, table) for name, table in tables.items()],
     )
     machines: dict[str, list[str]] = {}
@@ -62,4 +62,5 @@ def _describe(name: str, table: pd.DataFrame) -> list[str]:
     data = "; ".join(data_labels(table).values())
     counts = table.groupby(CURVE)["idx_rep"].nunique()
     repetitions = " to ".join(dict.fromkeys(map(str, (counts.min(), counts.max()))))
-    return [name, data, f"{table.attrs['timeout']:g} s", repetitions, remarks]
+    scope = "run" if table.attrs.get("limit_per_run") else "curve"
+    return [name, data, f"{table.attrs['timeout']:g} s per {scope}", repetitions, remarks]
