@@ -176,6 +176,7 @@ class ScikitLearnLiblinear(ScikitLearn):
     name = "sklearn-liblinear"
     problems = ("logistic", "logistic_path", "logistic_cv")
     with_intercept = "liblinear"
+    test_config = {"objective": {"problem": "logistic", "fit_intercept": True}}
 
     def unsupported(self, problem: Problem) -> str | None:
         return None if problem.fit_intercept else "without an intercept it is the same as sklearn"

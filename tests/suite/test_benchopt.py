@@ -104,7 +104,7 @@ def test_the_plug_ins_in_the_manual_run(root, bench):
 def test_benchopts_own_tests_pass(bench):
     # One solver of each sampling strategy; `make test` would otherwise compile every peer.
     for file in (bench / "solvers").glob("*.py"):
-        if file.stem not in ("skglm", "cd", "celer", "blitz"):
+        if file.stem not in ("skglm", "cd", "celer", "blitz", "scikit_learn_liblinear", "adelie"):
             file.unlink()
     command = [sys.executable, "-m", "benchopt", "test", str(bench), "--skip-install"]
     # benchopt starts pytest with the `python` on the PATH.
