@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ref_solver._threads import own_threads
-from ref_solver._typing import Floats
+from ref_solver._typing import Floats, Indices
 from ref_solver._validation import (
     check_count,
     check_flag,
@@ -20,22 +20,30 @@ from ref_solver._validation import (
     finite_array,
     weight_array,
 )
-from ref_solver.datafits import Datafit, Quadratic, SVMDual
+from ref_solver.datafits import Datafit, SVMDual
 from ref_solver.design.convert import Matrix, check_matrix
 from ref_solver.design.matrix import Design
-from ref_solver.engine.compression import compress
-from ref_solver.engine.outer import Solver
-from ref_solver.engine.problem import Problem
-from ref_solver.engine.regulariser import Regulariser
-from ref_solver.penalties import Box
+from ref_solver.engine.assembly import assemble, path_shortcuts
+from ref_solver.engine.optimality import certificate
+from ref_solver.engine.optimality.alpha_max import find_alpha_max
+from ref_solver.engine.outer import Outcome, minimise
+from ref_solver.engine.path.follow import Leg, follow
+from ref_solver.engine.penalty.layout import BlockPenalty, Layout
+from ref_solver.engine.problem.point import Point
+from ref_solver.engine.problem.problem import Problem
+from ref_solver.engine.problem.svm_dual import SVMDualProblem
+from ref_solver.penalties import Box, Groups, Penalty, Rows
 from ref_solver.result import ConvergenceWarning, Result, Work
 from ref_solver.strategy import Strategy
+
+# The unpenalised part of the null model is solved as for this tolerance.
+_NULL_TOL = 1e-10
 
 
 @contextmanager
 def numerics() -> Iterator[None]:
     """The setting in which fits run. A trial step may overflow; the line search rejects it."""
-    with own_threads(), np.errstate(over="ignore", invalid="ignore", under="ignore"):
+    with own_threads(), np.errstate(all="ignore"):
         try:
             yield
         except SystemError as error:  # how Ctrl-C comes out if it lands in numba's dispatcher
@@ -54,7 +62,7 @@ def check_stopping(tol: float, max_iter: int) -> None:
 
 
 class Fit:
-    """A validated problem with its solver. `n_fits` is the length of the path to come."""
+    """A validated problem with its solver."""
 
     def __init__(
         self,
@@ -69,7 +77,6 @@ class Fit:
         standardize: bool,
         coef_init: Any = None,
         strategy: Strategy | None = None,
-        n_fits: int = 1,
     ) -> None:
         self.started = time.perf_counter()
         _check_options(datafit, penalty, fit_intercept, standardize, strategy)
@@ -87,23 +94,14 @@ class Fit:
             problem = self._dual_problem(X, y, weights, offset)
         else:
             problem = self._problem(X, y, weights, offset, datafit, fit_intercept, standardize)
-        self.regulariser = Regulariser(penalty, n_variables, self.output_shape)
-        #: The user's intercept is the solver's, plus `base - shifts @ coef`.
-        self.base: Floats | float = 0.0
-        self.shifts = problem.design.shifts if fit_intercept else None
-        strategy = strategy or Strategy()
-        if strategy.tuned and (small := compress(problem, n_fits)):
-            problem, self.base, means = small
-            means = means if self.scale is None else means / self.scale
-            self.shifts = means if self.shifts is None else means + self.shifts
-        self.solver = Solver(problem, self.regulariser, strategy)
-        if coef_init is not None:
-            coef = coef_init.reshape(n_variables, -1)
-            if self.scale is not None:
-                coef = coef / np.where(self.scale > 0, self.scale, np.inf)[:, None]
-            self.solver.start_from(coef)
-        elif not self.regulariser.g.lower <= 0 <= self.regulariser.g.upper:
-            self.solver.start_from(self.solver.point.coef)
+        #: The user's number for each of the solver's features, if groups have changed the order.
+        self.penalty, self.order = _lay_out(penalty, n_variables, self.output_shape)
+        if self.order is not None:
+            problem.design.reorder(self.order)
+            self.scale = None if self.scale is None else self.scale[self.order]
+        self.problem, self.strategy = problem, strategy or Strategy()
+        self.parts = assemble(problem, self.strategy)
+        self.start = self._start(coef_init)
 
     def _problem(
         self,
@@ -147,52 +145,107 @@ class Fit:
         design = Design(X.T, False, Work())
         design.rescale(y * weights)
         self.scale = weights
-        loss = Quadratic().bind(np.zeros(X.shape[1]), np.ones(X.shape[1]))
-        linear = weights if offset is None else weights * (1 - y * offset)
-        return Problem(design, loss, (), False, linear=linear)
+        return SVMDualProblem(design, weights if offset is None else weights * (1 - y * offset))
 
-    def set_alpha(self, alpha: float) -> None:
-        """Change the penalty's strength, or the SVM's C, keeping the point as a warm start."""
-        if self.is_dual:
-            self.regulariser.adopt(Box(0, alpha))
-            self.solver.start_from(self.solver.point.coef)
-        else:
-            self.regulariser.adopt(replace(self.regulariser.penalty, alpha=alpha))  # type: ignore[call-arg]
+    def _start(self, coef_init: Floats | None) -> Point:
+        """Return the null model, or the warm start brought within the penalty's bounds."""
+        problem, g, null = self.problem, self.penalty.g, self.problem.null
+        if coef_init is None and g.lower <= 0 <= g.upper:
+            return null
+        coef: Floats = np.zeros((problem.design.size, problem.n_tasks))
+        if coef_init is not None:
+            coef = coef_init.reshape(coef.shape)[slice(None) if self.order is None else self.order]
+        if self.scale is not None:
+            coef = coef / np.where(self.scale > 0, self.scale, np.inf)[:, None]
+        coef = coef.clip(g.lower, g.upper).ravel()
+        entries = np.flatnonzero(coef)
+        change = problem.product(entries, coef[entries])
+        shift = -(change @ problem.loss.weights) * problem.fit_intercept  # keeps the mean predictor
+        predictor = null.predictor.moved(change + shift[:, None])
+        if not math.isfinite(predictor.loss):
+            raise ValueError("The loss overflows at coef_init. Start nearer to zero.")
+        return Point(entries, coef[entries], null.intercept + shift, predictor)
+
+    def alpha_max(self) -> float:
+        """Return the least alpha that keeps every penalised coefficient at zero."""
+        penalty = self.penalty.at(1.0)
+        point = self.parts.settle(penalty, self.problem.null, _NULL_TOL)
+        return find_alpha_max(self.problem, penalty, point)
 
     def run(self, tol: float, max_iter: int) -> Result:
-        """Solve from the current point. The next run may overwrite the result's coefficients."""
-        solver = self.solver
-        status, history = solver.run(tol, max_iter, self.started)
-        point = solver.point
-        coef = point.coef if self.scale is None else point.coef * self.scale[:, None]
-        intercept = point.intercept + self.base
-        if self.shifts is not None:
-            intercept -= self.shifts @ coef
-        coef = coef.reshape(-1, *self.output_shape)
+        """Solve, with the penalty as it was given."""
+        outcome = minimise(self.parts, self.penalty, self.start, tol, max_iter, self.started)
+        coef = np.zeros((self.problem.design.size, *self.output_shape))
+        intercept, last = self.write(outcome.point, coef), outcome.history[-1]
         return Result(
-            coef=point.predictor.z[0].copy() if self.is_dual else coef,
-            intercept=intercept if self.output_shape else float(intercept[0]),
+            coef=outcome.point.predictor.z[0].copy() if self.is_dual else coef,
+            intercept=intercept,
             dual_coef=coef if self.is_dual else None,
-            objective=history[-1].objective,
-            status=status,
-            certificate=history[-1].certificate,
-            certificate_kind=solver.certifier.kind,
-            n_iter=len(history) - 1,
-            history=tuple(history),
-            work=solver.work,
+            objective=last.objective,
+            status=outcome.status,
+            certificate=last.certificate,
+            certificate_kind=certificate.kind(self.problem, self.penalty),
+            n_iter=len(outcome.history) - 1,
+            history=tuple(outcome.history),
+            work=self.problem.work,
         )
 
+    def follow(self, strengths: Floats, tol: float, max_iter: int) -> Iterator[Outcome]:
+        """Solve for each alpha, or each C of the SVM, in turn."""
+        leg = Leg(self.penalty, strengths, self.start, tol, max_iter)
+        return follow(self.parts, path_shortcuts(self.problem, self.strategy), leg)
 
-def warn_unconverged(result: Result, tol: float, subject: str = "The fit") -> None:
+    def write(self, point: Point, out: Floats) -> float | Floats:
+        """Write a point's variables into zeros, in the user's terms. Return its intercept."""
+        n_tasks, shifts = self.problem.n_tasks, self.problem.design.shifts
+        features, tasks = np.divmod(point.entries, n_tasks)
+        coef = point.coef if self.scale is None else point.coef * self.scale[features]
+        intercept = point.intercept.copy()
+        if shifts is not None and self.problem.fit_intercept:
+            intercept -= np.bincount(tasks, shifts[features] * coef, n_tasks)
+        out.reshape(-1, n_tasks)[
+            features if self.order is None else self.order[features], tasks
+        ] = coef
+        return intercept if self.output_shape else float(intercept[0])
+
+
+def _lay_out(
+    penalty: Any, n_features: int, output_shape: tuple[int, ...]
+) -> tuple[BlockPenalty, Indices | None]:
+    """Return the penalty over blocks, and the order of features that makes groups consecutive."""
+    if not isinstance(penalty, Penalty | Rows | Groups):
+        raise ValueError(f"penalty must be a penalty such as L1(0.1), got {penalty!r}.")
+    if isinstance(penalty, Rows) and not output_shape:
+        raise ValueError("Rows needs a datafit with several outputs: use the penalty itself.")
+    scalar = penalty if isinstance(penalty, Penalty) else penalty.penalty
+    n_tasks, count, order, bounds = math.prod(output_shape), n_features, None, None
+    if isinstance(penalty, Groups):
+        order, sizes = penalty.partition(n_features)
+        count, bounds = sizes.size, np.concatenate([[0], sizes.cumsum() * n_tasks])
+    width = 1 if scalar is penalty else n_tasks
+    weights: Floats | None = None
+    if scalar.weights is not None:
+        weights, unit = np.array(scalar.weights), "feature" if bounds is None else "group"
+        if weights.size != count:
+            raise ValueError(
+                f"weights must have one entry per {unit}, {count} in all, got {weights.size}."
+            )
+        scalar, weights = replace(scalar, weights=None), weights.repeat(n_tasks // width)
+    return BlockPenalty(
+        scalar, Layout(count * n_tasks // width, n_tasks, width, bounds, weights)
+    ), order
+
+
+def warn_unconverged(subject: str, status: str, n_iter: int, reached: float, tol: float) -> None:
     """Say how far a fit got and what to change. The warning points at the user's call."""
     advice = (
         "Raise max_iter or tol."
-        if result.status == "max_iter"
+        if status == "max_iter"
         else "It can make no more progress: raise tol, or rescale the columns of X."
     )
     warnings.warn(
-        f"{subject} stopped after {result.n_iter} iterations with a certificate of "
-        f"{result.certificate:.2e}, above tol={tol:.2e}. {advice}",
+        f"{subject} stopped after {n_iter} iterations with a certificate of "
+        f"{reached:.2e}, above tol={tol:.2e}. {advice}",
         ConvergenceWarning,
         stacklevel=3,
     )
@@ -240,7 +293,6 @@ def _check_target(
 
 def _inverse_deviations(design: Design, weights: Floats) -> Floats:
     """Return 1 over each column's standard deviation, and 1 for a constant column."""
-    root = np.sqrt(weights)
-    squares, means = design.weighted(root if np.ptp(root) else root[0]).moments(root)
-    variances = squares - means**2
+    squares, means = design.moments(weights[None])
+    variances = (squares - means**2)[:, 0]
     return 1 / np.sqrt(np.where(variances > 0, variances, 1.0))

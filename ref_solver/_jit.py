@@ -11,6 +11,9 @@ from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+#: False under NUMBA_DISABLE_JIT=1, when every kernel runs as plain Python.
+COMPILED = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
+
 # Reassociation lets reductions vectorise. The no-NaN and no-inf flags stay off: penalties
 # return infinities, and a NaN must fail the safeguards. Without numba's runtime a function cannot
 # allocate, but neither does it count references to each array in a tuple at every coordinate.
@@ -59,9 +62,9 @@ def routine(function: F, **options: Any) -> F:
     return cast(F, numba.njit(**OPTIONS | options)(function))
 
 
-def generated(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Make a compiled function out of one that emits LLVM code."""
-    return intrinsic(function)
+def generated(interpreted: Callable[..., Any]) -> Callable[..., Any]:
+    """Make a compiled function out of one that emits LLVM code, given its twin in Python."""
+    return intrinsic if COMPILED else lambda _: interpreted
 
 
 def inline(function: F) -> F:

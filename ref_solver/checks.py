@@ -185,7 +185,7 @@ def check_datafit(datafit: Datafit, y: ArrayLike) -> None:
     rng = np.random.default_rng(0)
     weights = rng.dirichlet(np.full(len(y), 5.0))
     loss = datafit.bind(y, weights)
-    pointwise = type(loss) is Loss
+    pointwise = type(loss).value is Loss.value and type(loss).curvature is Loss.curvature
     for spread in (0.1, 1.0, 4.0):  # wide enough to reach both sides of a loss's kinks
         z = datafit.initial_intercept(y, weights) + spread * rng.standard_normal(shape)
         if pointwise:

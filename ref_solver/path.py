@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 from ref_solver._fit import Fit, check_stopping, numerics, warn_unconverged
 from ref_solver._validation import check_count, check_flag, check_number, weight_array
 from ref_solver.datafits import Datafit, SVMDual
-from ref_solver.engine.alpha_max import find_alpha_max
 from ref_solver.penalties import Groups, Penalty, Rows
-from ref_solver.result import PathResult, Result
+from ref_solver.result import PathResult
 from ref_solver.strategy import Strategy
 
 _N_ALPHAS, _EPS = 100, 1e-3
@@ -31,8 +30,6 @@ def alpha_max(
     """Return the least alpha at which `solve` leaves every penalised coefficient at zero.
 
     The arguments are those of `solve`. The penalty gives the shape: its own alpha plays no part.
-    With a non-convex penalty and a datafit of unbounded curvature (Poisson, Gamma, Cox), this is
-    an upper bound: the solver may also stay at zero somewhat below it.
     """
     _check_has_alpha(penalty)
     with numerics():
@@ -46,7 +43,7 @@ def alpha_max(
             offset=offset,
             standardize=standardize,
         )
-        return find_alpha_max(fit.solver)
+        return fit.alpha_max()
 
 
 def path(
@@ -101,50 +98,47 @@ def path(
             standardize=standardize,
             coef_init=coef_init,
             strategy=strategy,
-            n_fits=n_alphas if grid is None else grid.size,
         )
         if grid is None:
             # If nothing correlates with y, every alpha gives the null model: any grid will do.
-            grid = (find_alpha_max(fit.solver) or 1.0) * np.geomspace(1, eps, n_alphas)
-        fits = _sweep(fit, grid, tol, max_iter, progress)
-    missed = np.flatnonzero(~fits[0].converged)
-    if missed.size:
-        subject = f"{missed.size} of {grid.size} fits on the path fell short. The worst"
-        warn_unconverged(fits[1], tol, subject)
-    return fits[0]
+            grid = (fit.alpha_max() or 1.0) * np.geomspace(1, eps, n_alphas)
+        fits = _follow(fit, grid, tol, max_iter, progress)
+    if missed := np.count_nonzero(~fits.converged):
+        subject = f"{missed} of {grid.size} fits on the path fell short. The worst"
+        worst = fits.certificates.argmax()
+        status = "max_iter" if fits.n_iters[worst] >= max_iter else "stalled"
+        warn_unconverged(subject, status, fits.n_iters[worst], fits.certificates[worst], tol)
+    return fits
 
 
-def _sweep(
-    fit: Fit, grid: np.ndarray, tol: float, max_iter: int, progress: bool
-) -> tuple[PathResult, Result]:
-    """Return the path, and the fit with the largest certificate."""
-    order: Iterable[int] = np.argsort(grid if fit.is_dual else -grid, kind="stable").tolist()
+def _follow(fit: Fit, grid: np.ndarray, tol: float, max_iter: int, progress: bool) -> PathResult:
+    order, design = np.argsort(grid if fit.is_dual else -grid, kind="stable"), fit.problem.design
+    indices: Iterable[int] = order.tolist()
     if progress:
         from tqdm.auto import tqdm
 
-        order = tqdm(order, unit="fit")
-    count, worst = grid.size, None
-    for index in order:
-        fit.set_alpha(float(grid[index]))
-        result = fit.run(tol, max_iter)
-        if worst is None:
-            out = PathResult(
-                alphas=grid,
-                coefs=np.empty((count, *result.coef.shape)),
-                intercepts=np.empty((count, *fit.output_shape)),
-                objectives=np.empty(count),
-                certificates=np.empty(count),
-                converged=np.empty(count, dtype=bool),
-                n_iters=np.empty(count, dtype=np.int64),
-                work=result.work,
-            )
-        if worst is None or result.certificate > worst.certificate:
-            worst = result
-        out.coefs[index], out.intercepts[index] = result.coef, result.intercept
-        out.objectives[index], out.certificates[index] = result.objective, result.certificate
-        out.converged[index], out.n_iters[index] = result.converged, result.n_iter
-    assert worst is not None
-    return out, worst
+        indices = tqdm(indices, unit="fit")
+    count, n_features = grid.size, design.n_samples if fit.is_dual else design.size
+    out = PathResult(
+        alphas=grid,
+        coefs=np.zeros((count, n_features, *fit.output_shape)),
+        intercepts=np.zeros((count, *fit.output_shape)),
+        objectives=np.empty(count),
+        certificates=np.empty(count),
+        converged=np.empty(count, dtype=bool),
+        n_iters=np.empty(count, dtype=np.int64),
+        work=design.work,
+    )
+    for k, (point, status, history) in zip(
+        indices, fit.follow(grid[order], tol, max_iter), strict=True
+    ):
+        if fit.is_dual:
+            out.coefs[k] = point.predictor.z[0]
+        else:
+            out.intercepts[k] = fit.write(point, out.coefs[k])
+        out.objectives[k], out.certificates[k] = history[-1].objective, history[-1].certificate
+        out.converged[k], out.n_iters[k] = status == "converged", len(history) - 1
+    return out
 
 
 def _check_has_alpha(penalty: Any) -> None:

@@ -21,7 +21,7 @@ class Work:
     passes : times that every feature was scored or ruled out.
     entries : matrix entries touched. Dense products and factorisations count one entry for
         every 8 multiply-adds, since they reuse what they load.
-    epochs : sweeps of coordinate descent.
+    epochs : epochs of coordinate descent.
     outer_iterations : working sets solved.
     """
 
@@ -55,7 +55,8 @@ class Result:
     status : "converged", "max_iter", or "stalled" when rounding errors stop all progress.
     certificate : the number that `tol` bounds. It covers all features.
     certificate_kind : "gap" for a duality gap over the null model's objective, "violation" for
-        the largest optimality violation over the null model's largest gradient entry.
+        the largest optimality violation over the null model's largest gradient entry, both with
+        each column scaled to norm 1.
     n_iter : outer iterations.
     history : one `Step` for the start and one for each outer iteration.
     work : repeatable counts of the work done.

@@ -50,7 +50,8 @@ def solve(
     tol : float
         The bound on the certificate, which does not depend on the data's units. For a convex
         problem that is the duality gap over the null model's objective. Otherwise it is the
-        largest optimality violation over the null model's largest gradient entry.
+        largest optimality violation over the null model's largest gradient entry, both with
+        each column scaled to norm 1.
     max_iter : int
         The most outer iterations, each a pass over the features and one working set.
     strategy : Strategy
@@ -76,5 +77,5 @@ def solve(
             strategy=strategy,
         ).run(tol, max_iter)
     if not result.converged:
-        warn_unconverged(result, tol)
+        warn_unconverged("The fit", result.status, result.n_iter, result.certificate, tol)
     return result

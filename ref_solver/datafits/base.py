@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ref_solver._typing import Floats
+from ref_solver._typing import Floats, Indices
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,36 @@ class Datafit:
         return Loss(self, y, weights)
 
 
+#: sums(weights, bins, n_bins) returns each column's weighted sum over each bin of samples.
+BinSums = Callable[[Floats, Indices, int], Floats]
+
+
+class ExactHessian(NamedTuple):
+    """The Hessian of F: a `diagonal`, shape (n_outputs, n), less one structured term.
+
+    Either sample i loses the outer product of `within[:, i]`, or all lose M'M, where
+    `across(sums)` returns the columns' products with the `n_sums` rows of M.
+    """
+
+    diagonal: Floats
+    within: Floats | None = None
+    across: Callable[[BinSums], Floats] | None = None
+    n_sums: int = 0
+
+    def own_curvature(self) -> Floats:
+        """Return a bound on the curvature of each output of each sample on its own."""
+        return (
+            self.diagonal if self.within is None else np.maximum(self.diagonal - self.within**2, 0)
+        )
+
+    def of_intercept(self, ridge: float) -> Floats:
+        """Return the intercepts' Hessian plus a ridge, made curved along a shift of them all."""
+        assert self.within is not None
+        hessian, totals = -self.within @ self.within.T, self.own_curvature().sum(axis=1)
+        np.fill_diagonal(hessian, totals + ridge)
+        return hessian + self.diagonal.sum() * 1e-6 + np.diag(1e-14 * self.diagonal.sum(axis=1))
+
+
 class Loss:
     """A datafit on one target: the function F(z), its derivatives and its conjugate."""
 
@@ -83,6 +113,10 @@ class Loss:
     def curvature(self, z: Floats) -> Floats:
         """Return one number per sample: a diagonal matrix that bounds the Hessian of F at z."""
         return self.weights * self.datafit.curvature(self.y, z)
+
+    def exact_hessian(self, z: Floats) -> ExactHessian | None:
+        """Return the Hessian itself, if `curvature` only bounds it. This is not public."""
+        return None
 
     def conjugate(self, u: Floats) -> float:
         """Return F*(u)."""

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ref_solver._typing import Floats
-from ref_solver.datafits.base import Datafit, Loss
+from ref_solver.datafits.base import BinSums, Datafit, ExactHessian, Loss
+
+# The logarithm of a ratio of risks beyond which the smaller is near underflow.
+_FAINT = 600.0
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,9 @@ class _PartialLikelihood(Loss):
         # Efron: the k-th of d tied events sees k/d of their risk as already gone.
         rank = np.arange(self.events.size) - first[self.tie]
         self.gone = rank / count[self.tie] * (datafit.ties == "efron")
+        # A sample is at risk at the first `last_time` distinct event times.
+        self.last_time = np.searchsorted(event_times[first], y[:, 0], side="right")
+        self.first, self.n_times = first, first.size
         self.observed = weights * y[:, 1]
         self.log_weights = np.log(weights)
         self.log_mean_weight = np.log(weights.mean())
@@ -88,3 +94,31 @@ class _PartialLikelihood(Loss):
         own = np.exp(log_risk[self.events] - log_total)
         expected[self.events] -= own * np.bincount(self.tie, rate * self.gone)[self.tie]
         return expected
+
+    def exact_hessian(self, z: Floats) -> ExactHessian:
+        """Each event takes away the outer product of the mean column over its risk set."""
+        log_risk, log_total, left = self._risk(z)
+        top, factors = log_risk.max(), self.share / left**2
+        # With Efron's rule that mean is (S - gone * T) / total, for the sums S over the risk set
+        # and T over the tied events. So two rows stand for all the events at one time.
+        weight = np.bincount(self.tie, factors)
+        gone = np.bincount(self.tie, factors * self.gone) / weight
+        spread = np.bincount(self.tie, factors * (self.gone - gone[self.tie]) ** 2)
+        tied, risk, log_total = (
+            np.flatnonzero(spread),
+            np.exp(log_risk - top),
+            log_total[self.first],
+        )
+        # A risk set too faint for floating point is left out, which leaves a bound.
+        inverse = np.exp(np.minimum(top - log_total, _FAINT)) * (top - log_total < _FAINT)
+
+        def across(sums: BinSums) -> Floats:
+            bins = self.last_time, self.n_times + 1
+            means = sums(risk, *bins)[:, :0:-1].cumsum(axis=1)[:, ::-1]
+            if not tied.size:
+                return means * (np.sqrt(weight) * inverse)
+            own = sums(risk * self.y[:, 1], *bins)[:, 1:] * inverse
+            means = (means * inverse - gone * own) * np.sqrt(weight)
+            return np.hstack([means, own[:, tied] * np.sqrt(spread[tied])])
+
+        return ExactHessian(self.curvature(z)[None], across=across, n_sums=self.n_times + tied.size)

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import softmax
 
 from ref_solver._typing import Floats
-from ref_solver.datafits.base import Datafit, x_log_x
+from ref_solver.datafits.base import Datafit, ExactHessian, Loss, x_log_x
 
 
 @dataclass(frozen=True)
@@ -37,15 +36,32 @@ class Multinomial(Datafit):
         return np.log1p(odds.sum(axis=1)) + (top - z[rows, y.astype(int)])
 
     def gradient(self, y: Floats, z: Floats) -> Floats:
-        return softmax(z, axis=1) - _one_hot(y, z.shape[1])
+        return _softmax(z) - _one_hot(y, z.shape[1])
 
     def curvature(self, y: Floats, z: Floats) -> Floats:
         # Two bounds on the eigenvalues of diag(p) - p p': its first term, and Gershgorin's.
-        p = softmax(z, axis=1)
+        p = _softmax(z)
         return np.minimum(p.max(axis=1), (2 * p * (1 - p)).max(axis=1))
 
     def conjugate(self, y: Floats, u: Floats) -> Floats:
         return x_log_x(u + _one_hot(y, u.shape[1])).sum(axis=1)
+
+    def bind(self, y: Floats, weights: Floats) -> Loss:
+        same = all(
+            getattr(type(self), f) is getattr(Multinomial, f) for f in ("gradient", "curvature")
+        )
+        return (_SoftmaxLoss if same else Loss)(self, y, weights)
+
+
+class _SoftmaxLoss(Loss):
+    def exact_hessian(self, z: Floats) -> ExactHessian:
+        p = np.ascontiguousarray(_softmax(z).T)  # each sample has diag(p) - p p'
+        return ExactHessian(p * self.weights, within=p * np.sqrt(self.weights))
+
+
+def _softmax(z: Floats) -> Floats:
+    odds = np.exp(z - z.max(axis=1, keepdims=True))
+    return odds / odds.sum(axis=1, keepdims=True)
 
 
 def _one_hot(y: Floats, n_classes: int) -> Floats:

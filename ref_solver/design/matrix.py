@@ -1,6 +1,7 @@
 """A set of columns of the design matrix, as the engine sees it."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,9 @@ from ref_solver.design.storage import Dense, Sparse, read_only
 from ref_solver.result import Work
 
 _NOTHING = np.empty(0)
-_NO_DIRECTION = np.empty((1, 0))
+_UNWEIGHTED, _ONE_TASK = np.empty((1, 0)), np.empty(0, dtype=np.int64)
+# Samples per feature at which random columns are within a third of orthonormal.
+_TALL = 50
 # A pass over fewer entries ends before a thread has repaid its start.
 _THREADED_ENTRIES = 8_000_000
 # With several tasks, BLAS does a multiply-add in an eighth of the time of a one-off load.
@@ -52,21 +55,28 @@ class Columns:
             return np.full(self.size, self.n_samples)
         return (storage.indptr[storage.ids + 1] - storage.indptr[storage.ids]).astype(np.int64)
 
-    def weighted(self, factors: Floats | float) -> "Columns":
-        """Multiply each sample by its factor: in a packed copy, or in a view if all are equal."""
+    @cached_property
+    def n_entries(self) -> int:
+        return int(self.lengths().sum()) if self.is_sparse else self.size * self.n_samples
+
+    def weighted(self, factors: Floats | float, tasks: Indices = _ONE_TASK) -> "Columns":
+        """Multiply each sample by its factor: in a packed copy, or in a view if all are equal.
+
+        With `tasks`, column j takes its factors from row tasks[j].
+        """
         if not isinstance(factors, np.ndarray):
             return self.scaled(factors)
-        old, ids = self.storage, np.arange(self.size)
+        old, ids, table = self.storage, np.arange(self.size), np.atleast_2d(factors)
         new: Dense | Sparse
         if isinstance(old, Dense):
             values = np.empty((self.size, self.n_samples))
-            passes.weigh_dense(old, factors, values)
+            passes.weigh_dense(old, table, tasks, values)
             new = Dense(read_only(values), ids, old.scale)
         else:
             indptr = np.zeros(self.size + 1, dtype=old.indptr.dtype)
             indptr[1:] = self.lengths().cumsum()
             values, rows = np.empty(indptr[-1]), np.empty(indptr[-1], dtype=np.uint32)
-            passes.weigh_sparse(old, factors, values, rows)
+            passes.weigh_sparse(old, table, tasks, values, rows)
             new = Sparse(read_only(values), read_only(rows), read_only(indptr), ids, old.scale)
         self.work.entries += values.size
         return Columns(new, self.n_samples, self.work)
@@ -83,14 +93,20 @@ class Columns:
         self.work.entries += passes.combine(self.storage, coef, out)
         return out
 
-    def moments(self, direction: Floats | None) -> tuple[Floats, Floats]:
-        """Return the squared norms, and the inner products with `direction` (zeros for None)."""
-        along = _NO_DIRECTION if direction is None else direction[None]
-        squares, overlaps = np.empty(self.size), np.empty(self.size)
-        self._visit(
-            lambda storage, part: passes.moments(storage, along, squares[part], overlaps[part])
-        )
-        return squares, overlaps
+    def moments(self, weights: Floats | float) -> tuple[Floats, Floats]:
+        """Return the sums of x^2 and of x under each row of weights, shape (size, n_rows)."""
+        table = weights if isinstance(weights, np.ndarray) else _UNWEIGHTED
+        squares, sums = np.empty((self.size, len(table))), np.empty((self.size, len(table)))
+        self._visit(lambda storage, part: passes.measure(storage, table, squares[part], sums[part]))
+        return (squares, sums) if table is weights else (weights * squares, weights * sums)
+
+    def binned(self, weights: Floats, bins: Indices, n_bins: int) -> Floats:
+        """Return each column's weighted sum over each bin of samples, shape (size, n_bins)."""
+        out = np.zeros((self.size, n_bins))
+        add: Any = passes.bin_sparse if self.is_sparse else passes.bin_dense
+        add(self.storage, weights, bins, out)
+        self.work.entries += self.n_entries + out.size
+        return out
 
     def _visit(self, task: Callable[[Any, slice], int]) -> None:
         """Run a kernel that writes one output per column, in threads if there is enough to do."""
@@ -112,6 +128,7 @@ class Design(Columns):
     Attributes
     ----------
     norms : a norm of each column, such that |column . r| <= norm * dual_norm(r).
+    is_tall : whether features hardly compete for the samples, so that most violators will stay.
     shifts : what was subtracted from each column to centre it accurately, or None.
     """
 
@@ -131,6 +148,7 @@ class Design(Columns):
                 self._measure(X)
         super().__init__(_as_storage(X), X.shape[0], work)
         work.entries += self.storage.values.size
+        self.is_tall = self.n_samples >= _TALL * self.size
 
     def _measure(self, X: Matrix) -> Matrix:
         """Set the norms. Return X, sorted and summed in a copy if it is sparse and needs that."""
@@ -151,6 +169,11 @@ class Design(Columns):
         """Multiply each column by its factor, lazily."""
         self.storage = self.scaled(factors).storage
         self.norms *= np.abs(factors)
+
+    def reorder(self, order: Indices) -> None:
+        """Put the columns in this order, lazily."""
+        self.storage, self.norms = self.select(order).storage, self.norms[order]
+        self.shifts = None if self.shifts is None else self.shifts[order]
 
     def dual_norm(self, vectors: Floats) -> float:
         """Return the norm that pairs with `norms`, Euclidean across tasks."""
@@ -177,7 +200,7 @@ class Design(Columns):
                 np.matmul(values[tile], vectors.T, out=out[tile])
 
         run_all(multiply, slices(len(tiles), values.size // _THREADED_ENTRIES))
-        out = out[features]
+        out = out[self.storage.ids[features]]
         return out * scale[features, None] if scale.size else out
 
 

@@ -4,7 +4,18 @@ import numpy as np
 
 from ref_solver._jit import kernel
 from ref_solver._typing import Floats, Indices
-from ref_solver.design.storage import FOUR, ONE, Dense, Sparse, axpy, cost, dot, span, square
+from ref_solver.design.storage import (
+    FOUR,
+    ONE,
+    Dense,
+    Sparse,
+    axpy,
+    cost,
+    dot,
+    moments,
+    scale_of,
+    span,
+)
 
 
 @kernel
@@ -31,14 +42,33 @@ def combine(columns: Dense | Sparse, coef: Floats, out: Floats) -> int:
 
 
 @kernel
-def moments(columns: Dense | Sparse, direction: Floats, squares: Floats, overlaps: Floats) -> int:
-    """Write each column's squared norm, and its product with `direction` unless that is empty."""
+def measure(columns: Dense | Sparse, weights: Floats, squares: Floats, sums: Floats) -> int:
+    """Write each column's sums of x^2 and of x, under each row of weights."""
     entries = 0
-    for j in range(squares.size):
+    for j in range(squares.shape[0]):
         entries += cost(columns, j)[0]
-        squares[j] = square(columns, j)
-        overlaps[j] = dot(columns, j, direction, 0) if direction.size else 0.0
-    return entries
+        for task in range(squares.shape[1]):
+            squares[j, task], sums[j, task] = moments(columns, j, weights[task])
+    return entries * squares.shape[1]
+
+
+@kernel
+def bin_dense(columns: Dense, weights: Floats, bins: Indices, out: Floats) -> None:
+    """Add weights[i] times sample i of column j to out[j, bins[i]]."""
+    for j in range(out.shape[0]):
+        column, scale = columns.values[columns.ids[j]], scale_of(columns, j)
+        for i in range(column.size):
+            out[j, np.uint64(bins[i])] += column[i] * weights[i] * scale
+
+
+@kernel
+def bin_sparse(columns: Sparse, weights: Floats, bins: Indices, out: Floats) -> None:
+    """Like `bin_dense`."""
+    for j in range(out.shape[0]):
+        start, stop = span(columns, j)
+        for k in range(start, stop):
+            i = columns.rows[k]
+            out[j, np.uint64(bins[i])] += columns.values[k] * weights[i] * scale_of(columns, j)
 
 
 @kernel
@@ -62,21 +92,23 @@ def inspect(values: Floats, rows: Indices, indptr: Indices, l1_norms: Floats) ->
 
 
 @kernel
-def weigh_dense(columns: Dense, factors: Floats, out: Floats) -> None:
-    """Copy the columns into `out`, with sample i multiplied by factors[i]."""
+def weigh_dense(columns: Dense, table: Floats, tasks: Indices, out: Floats) -> None:
+    """Copy column j into `out`, times the factors in row tasks[j] of the table, or in row 0."""
     values = columns.values
     for j in range(out.shape[0]):
-        column = columns.ids[j]
+        column, factors = columns.ids[j], table[tasks[j] if tasks.size else 0]
         for i in range(out.shape[1]):
             out[j, i] = values[column, i] * factors[i]
 
 
 @kernel
-def weigh_sparse(columns: Sparse, factors: Floats, values: Floats, rows: Indices) -> None:
-    """Pack the columns into `values` and `rows`, with sample i multiplied by factors[i]."""
+def weigh_sparse(
+    columns: Sparse, table: Floats, tasks: Indices, values: Floats, rows: Indices
+) -> None:
+    """Like `weigh_dense`, packing the columns into `values` and `rows`."""
     filled = np.uint64(0)
     for j in range(columns.ids.size):
-        start, stop = span(columns, j)
+        (start, stop), factors = span(columns, j), table[tasks[j] if tasks.size else 0]
         for k in range(start, stop):
             rows[filled] = columns.rows[k]
             values[filled] = columns.values[k] * factors[columns.rows[k]]

@@ -48,28 +48,33 @@ class Gram(NamedTuple):
     width: int
 
 
-Storage = Dense | Sparse | Gram
+_IMPLEMENTATIONS: dict[tuple[Any, type], Any] = {}
 
 
 def _only_for(storage: type, implementation: Any) -> Callable[..., Any]:
     return lambda columns, *args: implementation if columns.instance_class is storage else None
 
 
-def _by_storage(dense: Any, sparse: Any, gram: Any) -> Callable[..., Any]:
+def by_storage(dense: Any, sparse: Any, gram: Any = None) -> Callable[..., Any]:
     """Make one compiled function out of an implementation for each storage."""
-    table = {Dense: dense, Sparse: sparse, Gram: gram}
 
     def operation(*args: Any) -> Any:
-        return table[type(args[0])](*args)
+        return _IMPLEMENTATIONS[operation, type(args[0])](*args)
 
-    for storage, implementation in table.items():
-        # Given leave to reassociate, the compiler turns sparse loops into slower gathers.
-        options: Any = {**OPTIONS, "forceinline": True}
-        if storage is Sparse:
-            options["fastmath"] = {"contract"}
-        register = overload(operation, jit_options=options, strict=False)
-        register(_only_for(storage, implementation))
+    for storage, implementation in ((Dense, dense), (Sparse, sparse), (Gram, gram)):
+        if implementation is not None:
+            implement(operation, storage, implementation)
     return operation
+
+
+def implement(operation: Any, storage: type, implementation: Any) -> None:
+    """Say what an operation does for one storage."""
+    _IMPLEMENTATIONS[operation, storage] = implementation
+    # Given leave to reassociate, the compiler turns sparse loops into slower gathers.
+    options: Any = {**OPTIONS, "forceinline": True}
+    if storage is Sparse:
+        options["fastmath"] = {"contract"}
+    overload(operation, jit_options=options, strict=False)(_only_for(storage, implementation))
 
 
 @inline
@@ -134,23 +139,21 @@ def _gram_axpy(columns: Gram, j: int, factor: float, vectors: Floats, task: int)
         vectors[task, i] += factor * values[column, i]
 
 
-def _dense_square(columns: Dense, j: int) -> float:
-    values, column, total = columns.values, columns.ids[j], 0.0
-    for i in range(values.shape[1]):
-        total += values[column, i] ** 2
-    return total * scale_of(columns, j) ** 2
+def _dense_moments(columns: Dense, j: int, weights: Floats) -> tuple[float, float]:
+    column, squares, total = columns.values[columns.ids[j]], 0.0, 0.0
+    for i in range(column.size):
+        weighted = column[i] * weights[i] if weights.size else column[i]
+        squares, total = squares + weighted * column[i], total + weighted
+    return squares * scale_of(columns, j) ** 2, total * scale_of(columns, j)
 
 
-def _sparse_square(columns: Sparse, j: int) -> float:
-    values, total = columns.values, 0.0
+def _sparse_moments(columns: Sparse, j: int, weights: Floats) -> tuple[float, float]:
+    values, squares, total = columns.values, 0.0, 0.0
     start, stop = span(columns, j)
     for k in range(start, stop):
-        total += values[k] ** 2
-    return total * scale_of(columns, j) ** 2
-
-
-def _gram_square(columns: Gram, j: int) -> float:
-    return columns.values[columns.ids[j], columns.ids[j]]
+        weighted = values[k] * weights[columns.rows[k]] if weights.size else values[k]
+        squares, total = squares + weighted * values[k], total + weighted
+    return squares * scale_of(columns, j) ** 2, total * scale_of(columns, j)
 
 
 def _dense_cost(columns: Dense, j: int) -> tuple[int, int]:
@@ -166,7 +169,7 @@ def _gram_cost(columns: Gram, j: int) -> tuple[int, int]:
     return 1, columns.width
 
 
-@generated
+@generated(lambda array, index: None)
 def _touch(_: Any, array: Any, index: Any) -> Any:
     """Ask the processor to start loading array[index]. An index past the end is harmless."""
 
@@ -189,17 +192,17 @@ def _sparse_prefetch(columns: Sparse, j: int) -> None:
 
 
 #: prefetch(columns, j) starts loading column j, for a visit that does not follow the storage.
-prefetch = _by_storage(lambda columns, j: None, _sparse_prefetch, lambda columns, j: None)
+prefetch = by_storage(lambda columns, j: None, _sparse_prefetch, lambda columns, j: None)
 #: dot(columns, j, vectors, task) returns column j . vectors[task].
-dot = _by_storage(_dense_dot, _sparse_dot, _gram_dot)
+dot = by_storage(_dense_dot, _sparse_dot, _gram_dot)
 #: axpy(columns, j, factor, vectors, task) adds factor * column j to vectors[task].
-axpy = _by_storage(_dense_axpy, _sparse_axpy, _gram_axpy)
-#: square(columns, j) returns the squared norm of column j.
-square = _by_storage(_dense_square, _sparse_square, _gram_square)
+axpy = by_storage(_dense_axpy, _sparse_axpy, _gram_axpy)
+#: moments(columns, j, weights) returns the weighted sums of x^2 and of x. No weights are ones.
+moments = by_storage(_dense_moments, _sparse_moments)
 #: cost(columns, j) returns the entries that `dot` and `axpy` touch.
-cost = _by_storage(_dense_cost, _sparse_cost, _gram_cost)
+cost = by_storage(_dense_cost, _sparse_cost, _gram_cost)
 #: holds_products(columns) tells whether vectors hold inner products rather than samples.
-holds_products = _by_storage(lambda columns: False, lambda columns: False, lambda columns: True)
+holds_products = by_storage(lambda columns: False, lambda columns: False, lambda columns: True)
 
 
 def read_only(array: Any) -> Any:

@@ -1,1 +1,1 @@
-"""The working-set loop and its inner solver. Nothing here is public."""
+"""The solver behind `solve` and `path`. Start at outer.py. Nothing here is public."""

@@ -165,21 +165,23 @@ def penalty_value(penalty, coef):
     return np.array([weight for weight, _ in terms]) @ size_penalty(scalar, sizes)[0]
 
 
-def violation(penalty, coef, gradient):
-    """Return the largest distance from minus the gradient to a term's subdifferential."""
+def violation(penalty, coef, gradient, norms):
+    """Return the largest distance to a term's subdifferential, over its columns' norms."""
     scalar, terms = blocks(penalty, coef.shape)
+    norms = np.repeat(norms, coef.size // len(coef))
     if name(scalar) == "Box":
-        up, down = (-gradient).clip(0), gradient.clip(0)
-        return max((up * (coef < scalar.upper)).max(), (down * (coef > scalar.lower)).max())
+        up, down = (-gradient).clip(0) * (coef < scalar.upper), gradient.clip(0)
+        return (np.maximum(up, down * (coef > scalar.lower)).ravel() / norms).max()
     worst = 0.0
     for weight, entries in terms:
         x, pull = coef.ravel()[entries], -gradient.ravel()[entries]
         if scalar.positive:
             pull = np.where(x == 0, pull.clip(0), pull)
-        size = np.linalg.norm(x)
+        size, force = np.linalg.norm(x), np.linalg.norm(pull)
         slope = weight * size_penalty(scalar, size)[1] if weight else 0.0
-        distance = np.linalg.norm(pull - slope * x / size) if size else np.linalg.norm(pull) - slope
-        worst = max(worst, distance)
+        if size or force > slope:
+            excess = pull - slope * (x / size if size else pull / force)
+            worst = max(worst, np.linalg.norm(excess / norms[entries]))
     return worst
 
 

@@ -67,9 +67,13 @@ class Case:
         z = self.X @ coef + intercept + self.offset
         value, slopes = reference.loss(self.datafit, self.y, z, self.w)
         coef = (coef.T * self.scale).T
-        worst = reference.violation(self.penalty, coef, self.centred.T @ slopes)
+        centred = self.centred
+        if self.datafit.shift_invariant:
+            centred = centred - self.w @ centred
+        norms = np.sqrt(self.w @ centred**2)
+        worst = reference.violation(self.penalty, coef, self.centred.T @ slopes, norms)
         worst = max(worst, self.intercept * np.abs(slopes.sum(0)).max())
-        unit = np.abs(self.centred.T @ self.null_slopes).max()
+        unit = np.abs(self.null_slopes.T @ self.centred / norms).max()
         return value + reference.penalty_value(self.penalty, coef), worst / unit
 
 
@@ -152,9 +156,7 @@ def test_path_leaves_zero_at_alpha_max_and_each_point_is_stationary(datafit, pen
     terms = reference.blocks(case.penalty, fits.coefs[0].shape)[1]
     penalised = np.concatenate([entries for weight, entries in terms if weight])
     assert not fits.coefs[1].ravel()[penalised].any()
-    # alpha_max is only an upper bound for a non-convex penalty on a loss of unbounded curvature.
-    exact = name(penalty) in CONVEX or np.isfinite(datafit.max_curvature)
-    assert fits.coefs[2 if exact else 0].ravel()[penalised].any() == (top > 0)
+    assert fits.coefs[2].ravel()[penalised].any() == (top > 0)
     for k, alpha in enumerate(alphas):
         at = replace(scalar, alpha=alpha)
         point = replace(case, penalty=at if lift == "plain" else replace(case.penalty, penalty=at))

@@ -35,7 +35,11 @@ def test_products_with_vectors(pair):
     A = X[:, index] * root[:, None]
     np.testing.assert_allclose(columns.correlate(vectors), A.T @ vectors.T, atol=1e-11)
     np.testing.assert_allclose(columns.combine(coef), (A @ coef).T, atol=1e-11)
-    np.testing.assert_allclose(columns.moments(root), [(A**2).sum(axis=0), root @ A], atol=1e-10)
+    squares, sums = columns.moments(vectors)
+    np.testing.assert_allclose([squares, sums], [(A**2).T @ vectors.T, A.T @ vectors.T], atol=1e-10)
+    bins = np.arange(2500) % 3
+    expected = A.T @ (root[:, None] * np.eye(3)[bins])
+    np.testing.assert_allclose(columns.binned(root, bins, 3), expected, atol=1e-11)
     np.testing.assert_allclose(
         design.correlate_some(index, vectors), X.T[index] @ vectors.T, atol=1e-11
     )
@@ -49,9 +53,13 @@ def test_the_gram_matrix_follows_features_that_come_and_go(pair, lanes, monkeypa
     if lanes:
         monkeypatch.setattr(products, "_LANE_PRODUCTS", 1)
     monkeypatch.setattr(products, "_DENSE_RUN_ENTRIES", 1)
-    (design, X), cache, rng = pair, GramCache(), np.random.default_rng(2)
+    (design, X), cache, rng = pair, GramCache(40, Work()), np.random.default_rng(2)
     for features in [np.arange(6), *(rng.permutation(40)[:k] for k in (20, 22, 40, 35, 3, 9))]:
-        gram = cache.cover(design.select(features), features, np.float64)
+
+        def write(order, first, out, features=features):
+            products.write_products(design.select(features[order]), first, out, np.float64)
+
+        gram = cache.cover(features, write)
         expected = X[:, features].T @ X[:, features]
         np.testing.assert_allclose(gram.values[np.ix_(gram.ids, gram.ids)], expected, atol=1e-10)
 

@@ -48,6 +48,50 @@ def test_the_solver_stands_alone_and_its_imports_point_one_way(root):
                 assert layer[rest[0] if rest else "__init__"] <= layer[part], f"{file}: {rest}"
 
 
+# The same for the engine. The paper's folder comes before all that is tuned.
+ENGINE = (
+    "shortcut penalty problem optimality model paper quadratic newton growth outer path assembly"
+)
+
+
+def test_the_engines_imports_point_one_way(root):
+    order, folder = ENGINE.split(), root / "ref_solver" / "engine"
+    for file in set(folder.rglob("*.py")) - {folder / "__init__.py"}:
+        part = file.relative_to(folder).parts[0].removesuffix(".py")
+        for name in imports(file):
+            assert name[1:2] != ["strategy"] or part == "assembly", f"{file} asks for the mode"
+            if name[:2] == ["ref_solver", "engine"]:
+                assert order.index(name[2]) <= order.index(part), f"{file}: {name}"
+
+
+def test_every_model_fits_without_compilation():
+    script = """
+import numpy as np
+from scipy import sparse
+from ref_solver import Strategy, datafits as d, path, penalties as p, solve
+rng = np.random.default_rng(0)
+X = rng.normal(size=(20, 4)) * (rng.random((20, 4)) < 0.7) * [1, 1, 5, 0]
+y = X[:, 0] + rng.normal(size=20)
+for M in (X, sparse.csc_array(X)):
+    for target, *model in (
+        (y, d.Quadratic(), p.Groups(p.MCP(0.1), 2)),
+        (np.sign(y), d.Logistic(), p.L05(0.01)),
+        (np.sign(y), d.SVMDual(), p.Box(0, 1)),
+        (np.arange(20) % 3, d.Multinomial(), p.L1(0.05)),
+        (np.c_[y, np.ones(20)], d.Cox(), p.L1L2(0.05)),
+    ):
+        print(solve(M, target, *model).objective)
+    print(solve(M, y, d.Quadratic(), p.L1(0.1), strategy=Strategy.paper()).objective)
+    print(*path(M, y, d.Quadratic(), p.L1(1), n_alphas=12, fit_intercept=True).objectives)
+"""
+    command = [sys.executable, "-W", "error", "-c", script]
+    plain, compiled = (
+        subprocess.check_output(command, env={**os.environ, "NUMBA_DISABLE_JIT": switch}).split()
+        for switch in "10"
+    )
+    assert list(map(float, plain)) == pytest.approx(list(map(float, compiled)), rel=1e-4)
+
+
 def test_a_new_process_compiles_nothing_and_loads_no_scikit_learn():
     script = """
 import sys

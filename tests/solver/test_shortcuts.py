@@ -1,104 +1,75 @@
-"""Each shortcut is forced on, shown to have run, and held to an independent optimum."""
+"""Each shortcut is assembled on its own, shown to have run, and held to an independent optimum."""
 
-import math
+from functools import partial
 
 import numpy as np
 import pytest
 from scipy import sparse
-from sklearn.linear_model import Lasso
 
-from ref_solver import Strategy, _fit, alpha_max, path, solve
+from ref_solver import Strategy, alpha_max, path, solve
 from ref_solver.datafits import Logistic, MultiTaskQuadratic, Quadratic, SVMDual
-from ref_solver.design import gram
-from ref_solver.engine import continuation, inner, newton, outer, single_precision
-from ref_solver.engine.cholesky import Factor
-from ref_solver.engine.screening import Screen
+from ref_solver.design.storage import Gram
+from ref_solver.engine.assembly import assemble, with_shortcuts
+from ref_solver.engine.newton.newton import Newton
+from ref_solver.engine.newton.step import least_squares
+from ref_solver.engine.optimality.scores import score_all
+from ref_solver.engine.path.compression import Compression
+from ref_solver.engine.path.continuation import Continuation
+from ref_solver.engine.path.follow import Leg, follow
+from ref_solver.engine.quadratic.cholesky import Factor
+from ref_solver.engine.quadratic.gram import GramDescent, Products
+from ref_solver.engine.quadratic.minimiser import TunedMinimiser
+from ref_solver.engine.quadratic.support_solve import SupportSolve
 from ref_solver.penalties import L1, MCP, Box, Groups, Rows
+
+from .seams import Watched, assert_lasso_optimum, check_lasso, pose, regression
 
 LAYOUTS = [np.asfortranarray, sparse.csc_array]
 
 
-def regression(n, p, density=1.0, seed=0):
-    rng = np.random.default_rng(seed)
-    X = (rng.normal(size=(n, p)) + rng.normal(size=(n, 1)) + 0.5) * (rng.random((n, p)) < density)
-    return X, X[:, :8] @ rng.normal(size=8) + rng.normal(size=n) + 3
+class Descent:
+    """The tuned descent with only these shortcuts, each forced."""
 
+    def __init__(self, *kinds, anderson=True, **options):
+        self.kinds, self.options = kinds, {"anderson": anderson, **options}
 
-def assert_lasso_optimum(X, y, alpha, coef, intercept, weights=None):
-    oracle = Lasso(alpha, tol=1e-13, max_iter=10**6).fit(X, y, sample_weight=weights)
-
-    def value(coef, intercept):
-        squares = np.average((y - X @ coef - intercept) ** 2, weights=weights)
-        return squares / 2 + alpha * np.abs(coef).sum()
-
-    assert value(coef, intercept) <= value(oracle.coef_, oracle.intercept_) + 1e-9 * y.var()
-
-
-def check_lasso(X, y, reg, layout=np.asfortranarray, **options):
-    alpha = reg * np.abs(X.T @ (y - y.mean())).max() / len(y)
-    fit = solve(layout(X), y, Quadratic(), L1(alpha), fit_intercept=True, tol=1e-10, **options)
-    assert fit.converged
-    assert_lasso_optimum(X, y, alpha, fit.coef, fit.intercept)
-    return fit
-
-
-@pytest.fixture
-def spy(monkeypatch):
-    """Record what a function returns."""
-
-    def watch(owner, name):
-        function, returned = getattr(owner, name), []
-
-        def wrapper(*args):
-            returned.append(function(*args))
-            return returned[-1]
-
-        monkeypatch.setattr(owner, name, wrapper)
-        return returned
-
-    return watch
+    def __call__(self, fit):
+        self.products = Products(fit.problem)
+        self.shortcuts = [Watched(kind(self.products), forced=True) for kind in self.kinds]
+        return partial(least_squares, fit.problem, TunedMinimiser(self.shortcuts, **self.options))
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_descent_alone(layout, monkeypatch, spy):
-    monkeypatch.setattr(inner, "_MAX_GRAM", 0)
-    built = spy(gram, "write_products")
-    check_lasso(*regression(60, 150, 0.5), 0.02, layout)
-    assert not built
+def test_descent_alone(layout):
+    check_lasso(*regression(60, 150, 0.5), 0.02, layout, Descent())
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_gram_descent(layout, monkeypatch, spy):
-    monkeypatch.setattr(inner, "_GRAM_SWEEP", 0)
-    monkeypatch.setattr(inner.InnerSolver, "_gram_price", lambda *_: 0.0)
-    monkeypatch.setattr(inner.InnerSolver, "_solve_price", lambda *_: math.inf)
-    built = spy(gram, "write_products")
-    check_lasso(*regression(60, 150, 0.5), 0.02, layout)
-    assert len(built) > 1  # it grew
+def test_gram_descent(layout):
+    descent = Descent(GramDescent)
+    check_lasso(*regression(200, 150, 0.5), 0.01, layout, descent)
+    assert len({sub.model.columns.width for sub in descent.shortcuts[0].results}) > 1  # it grew
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-@pytest.mark.parametrize("gram_sweep", [0, math.inf], ids=["on-gram", "on-columns"])
-def test_support_solve_with_a_singular_support(layout, gram_sweep, monkeypatch, spy):
-    monkeypatch.setattr(inner, "_GRAM_SWEEP", gram_sweep)
-    monkeypatch.setattr(inner.InnerSolver, "_gram_price", lambda *_: 0.0)
-    monkeypatch.setattr(inner.InnerSolver, "_solve_price", lambda *_: 0.0)
-    monkeypatch.setattr(inner, "_FEW_SWEEPS", math.inf)
-    fell = spy(inner, "solve_support")
-    X, y = regression(30, 120, 0.5)
-    check_lasso(np.hstack([X, X[:, :20]]), y, 0.005, layout)
-    assert sum(fell) > 1
+@pytest.mark.parametrize("kinds", [(GramDescent,), ()], ids=["on-gram", "on-columns"])
+def test_support_solve_with_a_singular_support(layout, kinds):
+    (X, y), descent = regression(40, 120, 0.5), Descent(*kinds, SupportSolve)
+    check_lasso(np.hstack([X, X[:, :20]]), y, 0.005, layout, descent)
+    solved = [sub for sub in descent.shortcuts[-1].results if sub]
+    assert len(solved) > 1
+    assert any(isinstance(sub.model.columns, Gram) for sub in solved) == bool(kinds)
 
 
-def test_an_oversized_set_is_left_for_one_that_fits(monkeypatch):
+def test_an_oversized_set_is_left_for_one_that_fits():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(600, 10))
-    arguments = X, np.sign(X[:, 0] + rng.normal(size=600)), SVMDual(), Box(0, 1)
-    monkeypatch.setattr(inner, "_MAX_GRAM", 100)
-    monkeypatch.setattr(inner, "_CROWDED_SWEEPS", 1.0)
-    early = solve(*arguments, tol=1e-10)
-    monkeypatch.setattr(inner, "_CROWDED_SWEEPS", math.inf)
-    late = solve(*arguments, tol=1e-10)
+    y, results = np.sign(X[:, 0] + rng.normal(size=600)), []
+    for max_gram in (10, 600):
+        fit = pose(X, y, SVMDual(), Box(0, 1))
+        fit.parts = fit.parts._replace(inner_solver=Descent(max_gram=max_gram)(fit))
+        results.append(fit.run(1e-10, 100))
+    early, late = results
     assert early.converged and early.n_iter > late.n_iter
     np.testing.assert_allclose(early.coef, late.coef, atol=1e-4)
 
@@ -106,17 +77,15 @@ def test_an_oversized_set_is_left_for_one_that_fits(monkeypatch):
 def test_the_factor_follows_features_that_come_and_go():
     rng = np.random.default_rng(0)
     A = rng.normal(size=(400, 200))
-    products, overlap, factor, reused = A.T @ A, A.sum(axis=0) / 20, Factor(), 0
+    products, factor, reused = A.T @ A, Factor(), 0
     features = np.arange(180)
     for _ in range(8):
         before = factor.features
-        storage = gram.Gram(products, features, 200)
-        diagonal, bends = products.diagonal()[features], np.full(features.size, 0.5)
-        order, _ = factor.follow(
-            features, storage, overlap[features], diagonal, bends, -1.0 * features
-        )
+        diagonal, second = products.diagonal()[features], np.full(features.size, 0.5)
+        gram = Gram(products, features, 200)
+        order, _ = factor.follow(features, gram, diagonal, second, -1.0 * features)
         rows, upper = features[order], np.triu(factor.upper)
-        hessian = (products - np.outer(overlap, overlap) + np.eye(200) / 2)[np.ix_(rows, rows)]
+        hessian = (products + np.eye(200) / 2)[np.ix_(rows, rows)]
         np.testing.assert_allclose(upper.T @ upper, hessian, atol=1e-5)
         reused += before.size > 0 and not np.array_equal(rows, features)
         gone, new = rng.choice(rows[-30:], 2, replace=False), np.setdiff1d(np.arange(200), rows)[:2]
@@ -125,115 +94,145 @@ def test_the_factor_follows_features_that_come_and_go():
 
 
 @pytest.mark.parametrize("collinear", [False, True])
-def test_single_precision_is_used_only_where_it_is_safe(collinear, spy):
-    X, y = regression(2000, 80)
+def test_single_precision_is_used_only_where_it_is_safe(collinear):
+    (X, y), descent = regression(2000, 80), Descent(GramDescent, SupportSolve)
     if collinear:
         X[:, 1] = X[:, 0] + 1e-3 * X[:, 1]
-    safe = spy(single_precision, "_is_safe")
-    check_lasso(X, y, 1e-3, strategy=Strategy(working_set=False))
-    assert safe == [not collinear]
+    check_lasso(X, y, 1e-3, inner=descent, strategy=Strategy(working_set=False))
+    assert descent.products.is_single == (not collinear)
+
+
+def compressed_path(X, y, alphas, tol, **options):
+    """Return how many fits the compressed problem gave, and all coefficients and intercepts."""
+    fit = pose(X, y, Quadratic(), L1(1), **options)
+    shortcut = Watched(Compression(fit.problem, partial(assemble, strategy=Strategy())), True)
+    fits = list(follow(fit.parts, [shortcut], Leg(fit.penalty, alphas, fit.start, tol, 100)))
+    coefs = np.zeros((len(alphas), X.shape[1]))
+    intercepts = [fit.write(each.point, out) for each, out in zip(fits, coefs, strict=True)]
+    assert all(each.status == "converged" for each in fits)
+    return len(shortcut.results[0] or ()), coefs, intercepts
 
 
 @pytest.mark.parametrize("standardize", [False, True])
-def test_a_compressed_path_is_the_same_path(standardize, spy):
-
+def test_a_compressed_path_is_the_same_path(standardize):
     X, y = regression(300, 12)
     X[:, 0] += 1e4
     rng = np.random.default_rng(1)
     options = {"sample_weight": rng.random(300), "offset": rng.normal(size=300)}
     options |= {"fit_intercept": True, "standardize": standardize, "tol": 1e-11}
-    compressed = spy(_fit, "compress")
-    small = path(X, y, Quadratic(), L1(1), **options)
     plain = path(X, y, Quadratic(), L1(1), **options, strategy=Strategy.paper())
-    assert len(compressed) == 1 and compressed[0] is not None
-    for name in ("alphas", "coefs", "intercepts", "objectives"):
-        np.testing.assert_allclose(getattr(small, name), getattr(plain, name), rtol=1e-6, atol=1e-8)
+    count, coefs, intercepts = compressed_path(X, y, plain.alphas, **options)
+    assert count > 50
+    np.testing.assert_allclose(coefs, plain.coefs, rtol=1e-6, atol=1e-8)
+    np.testing.assert_allclose(intercepts, plain.intercepts, rtol=1e-6, atol=1e-8)
 
 
-def test_dependent_columns_are_not_compressed(spy):
-
+def test_dependent_columns_are_not_compressed():
     X, y = regression(300, 12)
     X[:, 1] = X[:, 0]
-    compressed = spy(_fit, "compress")
-    fits = path(X, y, Quadratic(), L1(1), fit_intercept=True, tol=1e-10)
-    assert compressed == [None]
-    assert_lasso_optimum(X, y, fits.alphas[-1], fits.coefs[-1], fits.intercepts[-1])
+    count, coefs, intercepts = compressed_path(X, y, np.array([0.1]), 1e-10, fit_intercept=True)
+    assert count == 0
+    assert_lasso_optimum(X, y, 0.1, coefs[0], intercepts[0])
 
 
-def test_continuation_runs_and_never_raises_the_objective(spy):
-    staged = spy(outer, "try_stage")
-    fit = check_lasso(*regression(40, 300), 0.003)
-    assert any(staged)
+def test_a_compressed_path_is_certified_on_the_users_problem():
+    X, y = regression(3000, 20)
+    X = X[:, :1] + 0.02 * X + 60  # products of such columns lose many digits
+    alphas = np.geomspace(0.1, 1e-5, 30)
+    count, coefs, _ = compressed_path(X, y, alphas, 1e-10, fit_intercept=True)
+    assert 0 < count < 30
+    X, y = X - X.mean(axis=0), y - y.mean()
+    for alpha, coef in zip(alphas, coefs, strict=True):
+        residual = y - X @ coef
+        dual = residual / max(1, np.abs(X.T @ residual).max() / 3000 / alpha)
+        gap = np.mean(residual**2 + dual**2 - 2 * dual * y) / 2 + alpha * np.abs(coef).sum()
+        assert gap / (y.var() / 2) <= 1e-10
+
+
+def with_continuation(watched, plain=None, **options):
+    descent = plain or Descent(GramDescent, SupportSolve)
+
+    def inner(fit):
+        plain = descent(fit)
+        watched.append(Watched(Continuation(fit.problem, plain, **options)))
+        return partial(with_shortcuts, fit.problem, watched, plain)
+
+    return inner
+
+
+def test_continuation_runs_and_never_raises_the_objective():
+    watched = []
+    fit = check_lasso(*regression(40, 300), 0.003, inner=with_continuation(watched))
+    assert any(watched[0].results)
     assert (np.diff([step.objective for step in fit.history]) <= 1e-14).all()
 
 
-def test_a_stage_that_raises_the_objective_is_undone(monkeypatch, spy):
-    X, y = regression(40, 300)
+def test_a_stage_that_raises_the_objective_is_dropped():
+    (X, y), watched = regression(40, 300), []
     start = check_lasso(X, y, 0.06).coef
-    monkeypatch.setattr(continuation, "_STAGE", 50.0)  # so strong that it would empty the support
-    staged, judged = spy(outer, "try_stage"), spy(continuation, "penalty_change")
-    fit = check_lasso(X, y, 0.05, coef_init=start)
-    assert judged and not any(staged)
+    inner = with_continuation(watched, share=50.0)  # so strong that it would empty the support
+    fit = check_lasso(X, y, 0.05, inner=inner, coef_init=start)
+    assert watched[0].results and not any(watched[0].results)
     assert (np.diff([step.objective for step in fit.history]) <= 1e-14).all()
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-@pytest.mark.parametrize("n_tasks", [1, 3])
-def test_screening_skips_features_but_never_a_violator(layout, n_tasks, monkeypatch):
+@pytest.mark.parametrize("lift", [Rows, lambda penalty: penalty], ids=["rows", "entries"])
+def test_screening_gives_the_certificate_of_a_whole_pass_at_any_point(layout, lift):
     X, y = regression(80, 600, 0.1)
     X *= np.geomspace(1, 0.01, 600)
-    Y, skipped, suspects = np.c_[y, y**2, X[:, 9]][:, :n_tasks], [], Screen.suspects
-    weights = np.random.default_rng(0).uniform(0.5, 2, 600)
-
-    def checked(self, residual, threshold, factors):
-        found = suspects(self, residual, threshold, factors)
-        left_out = np.setdiff1d(np.arange(600), found)
-        assert (np.linalg.norm(X.T @ residual.T, axis=1) < threshold * weights)[left_out].all()
-        skipped.append(left_out.size)
-        return found
-
-    monkeypatch.setattr(Screen, "suspects", checked)
-    fits = path(layout(X), Y, MultiTaskQuadratic(), Rows(L1(1, weights=weights)), n_alphas=8)
-    assert fits.converged.all()
-    assert np.mean(skipped) > 150
+    rng = np.random.default_rng(0)
+    model = (
+        np.c_[y, y**2, X[:, 9]],
+        MultiTaskQuadratic(),
+        lift(L1(1, weights=rng.uniform(0.5, 2, 600))),
+    )
+    fits, fit, left_out = path(X, *model, n_alphas=8, eps=0.02), pose(layout(X), *model), []
+    for k in rng.integers(8, size=40):  # in no order, and some with a screened feature moved
+        coef = fits.coefs[k].ravel().copy()
+        coef[rng.integers(1800)] += rng.choice([0, 0.01])
+        point = fit.problem.point(np.flatnonzero(coef), coef[coef != 0], np.zeros(3))
+        penalty = fit.penalty.at(fits.alphas[k] * rng.uniform(0.8, 1))
+        screened, whole = fit.parts.score(penalty, point), score_all(fit.problem, penalty, point)
+        assert screened.certificate == pytest.approx(whole.certificate, rel=1e-9, abs=1e-13)
+        assert screened.objective == pytest.approx(whole.objective, rel=1e-13)
+        left_out.append(600 - screened.subset.features.size)
+    assert np.mean(left_out) > 150
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize(("n_alphas", "passes_saved"), [(6, 0), (80, 79)])
 def test_only_a_fine_path_reuses_passes(layout, n_alphas, passes_saved):
     X, y = regression(60, 400, 0.5)
-    options = {"fit_intercept": True, "tol": 1e-10, "n_alphas": n_alphas, "eps": 0.03}
-    fits = path(layout(X), y, Quadratic(), L1(1), **options)
-    assert fits.work.passes == fits.n_iters.sum() + n_alphas - passes_saved
-    for alpha, coef, intercept in zip(fits.alphas, fits.coefs, fits.intercepts, strict=True):
-        assert np.abs(X.T @ (y - X @ coef - intercept)).max() / 60 <= alpha * (1 + 1e-4)
+    fit = pose(layout(X), y, Quadratic(), L1(1), fit_intercept=True)
+    alphas = fit.alpha_max() * np.geomspace(1, 0.03, n_alphas)
+    fits = list(follow(fit.parts, [], Leg(fit.penalty, alphas, fit.start, 1e-10, 100)))
+    assert fit.problem.work.passes == sum(len(each.history) for each in fits) - passes_saved
+    for alpha, (point, _, _) in zip(alphas, fits, strict=True):
+        residual = y - X[:, point.entries] @ point.coef - point.intercept
+        assert np.abs(X.T @ residual).max() / 60 <= alpha * (1 + 1e-4)
 
 
-def test_a_warm_start_on_a_screened_feature_is_seen():
-    X, y = regression(50, 40, 0.5)
-    X[:, -1] *= 1e-6
-    assert check_lasso(X, y, 0.1, sparse.csc_array, coef_init=np.eye(40)[-1]).coef[-1] == 0
-
-
-def test_a_stale_model_still_reaches_the_logistic_optimum(monkeypatch):
-
-    monkeypatch.setattr(newton, "_STALE", math.inf)
+def test_a_stale_model_still_reaches_the_logistic_optimum():
     X, y = regression(100, 30)
     y = np.sign(y - 3)
-    fit = solve(X, y, Logistic(), L1(0.01), tol=1e-10)
-    pull = X.T @ (y / (1 + np.exp(y * (X @ fit.coef)))) / 100
-    assert np.abs(pull).max() <= 0.01 * (1 + 1e-7)
-    np.testing.assert_allclose(
-        pull[fit.coef != 0], 0.01 * np.sign(fit.coef[fit.coef != 0]), rtol=1e-6
-    )
+    fit = pose(X, y, Logistic(), L1(0.01))
+    stale = Newton(fit.problem, TunedMinimiser([], True), stale=np.inf, anderson=True)
+    fit.parts = fit.parts._replace(inner_solver=stale)
+    coef = fit.run(1e-10, 100).coef
+    neg_grad = X.T @ (y / (1 + np.exp(y * (X @ coef)))) / 100
+    assert np.abs(neg_grad).max() <= 0.01 * (1 + 1e-7)
+    np.testing.assert_allclose(neg_grad[coef != 0], 0.01 * np.sign(coef[coef != 0]), rtol=1e-6)
 
 
 @pytest.mark.parametrize("tuned", [False, True])
-def test_anderson_saves_sweeps(tuned, monkeypatch):
-    monkeypatch.setattr(inner, "_MAX_GRAM", 0)
+def test_anderson_saves_epochs(tuned):
     X, y = regression(60, 150)
     on, off = (
-        check_lasso(X, y, 0.01, strategy=Strategy(anderson=a, tuned=tuned)) for a in (True, False)
+        check_lasso(X, y, 0.01, inner=with_continuation([], Descent(anderson=switch)))
+        if tuned
+        else check_lasso(X, y, 0.01, strategy=Strategy.paper(anderson=switch))
+        for switch in (True, False)
     )
     assert 2 * on.work.epochs < off.work.epochs
 
@@ -246,12 +245,8 @@ def test_mixing_stays_stable_where_the_objective_is_flat():
         assert solve(X, y, Quadratic(), Groups(MCP(reg * top), 4), **options).converged
 
 
-@pytest.mark.parametrize("working_set", [False, True])
-def test_the_papers_algorithm_uses_no_shortcut(working_set, spy):
-    used = [spy(gram, "write_products"), spy(Screen, "suspects"), spy(outer, "try_stage")]
-    fit = check_lasso(*regression(60, 150), 0.05, strategy=Strategy.paper(working_set))
-    assert used == [[], [], []]
-    expected = 10 if working_set else 150
-    for before, step in zip(fit.history, fit.history[1:], strict=False):
-        expected = min(max(expected, 2 * before.support_size), 150)
-        assert step.working_set_size == expected
+def test_a_large_group_gets_a_safe_step():
+    X, y = regression(150, 200)
+    fit = solve(X, y, Quadratic(), Groups(L1(0.3), 100), tol=1e-12)
+    neg_grad, coef = (X.T @ (y - X @ fit.coef) / 150).reshape(2, 100), fit.coef.reshape(2, 100)
+    np.testing.assert_allclose(neg_grad[0], 0.3 * coef[0] / np.linalg.norm(coef[0]), atol=1e-6)

@@ -1,0 +1,80 @@
+"""Put a solver together from a strategy. Nothing below this file asks which strategy that is."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from ref_solver.engine.growth import grow_by_cost
+from ref_solver.engine.model.hessian import Minimiser
+from ref_solver.engine.newton.newton import Newton
+from ref_solver.engine.newton.retreat import Retreat
+from ref_solver.engine.newton.step import least_squares
+from ref_solver.engine.newton.unpenalised import settle
+from ref_solver.engine.optimality.jumps import after_jumps
+from ref_solver.engine.optimality.scores import score_all
+from ref_solver.engine.optimality.screening import Screen
+from ref_solver.engine.outer import Outcome, Parts
+from ref_solver.engine.paper import growth
+from ref_solver.engine.paper.inner_solver import inner_solver
+from ref_solver.engine.path.compression import Compression
+from ref_solver.engine.path.continuation import Continuation
+from ref_solver.engine.path.follow import Leg
+from ref_solver.engine.problem.point import Point
+from ref_solver.engine.problem.problem import Problem
+from ref_solver.engine.problem.working_set import InnerSolver, WorkingSet
+from ref_solver.engine.quadratic.gram import GramDescent, Products
+from ref_solver.engine.quadratic.minimiser import TunedMinimiser
+from ref_solver.engine.quadratic.support_solve import SupportSolve
+from ref_solver.engine.shortcut import Shortcut
+from ref_solver.strategy import Strategy
+
+# A tuned Newton model is kept until the curvature has moved by this share.
+_STALE = 0.1
+
+
+def assemble(problem: Problem, strategy: Strategy) -> Parts:
+    """Return the scorer, the growth rule and the inner solver for this problem."""
+    inner = _inner_solver(problem, strategy)
+    parts = Parts(
+        problem,
+        # It has its own solver, so that the working set's Gram matrix is not displaced.
+        settle=partial(settle, problem, _inner_solver(problem, strategy)),
+        score=partial(score_all, problem),
+        grow=growth.double if strategy.working_set else growth.everything,
+        inner_solver=inner,
+    )
+    shortcuts: list[Shortcut[WorkingSet, Point]] = []
+    if not problem.datafit.quadratic:
+        shortcuts.append(Retreat(problem))
+    if strategy.tuned and strategy.working_set:
+        shortcuts.append(Continuation(problem, inner))
+        parts = parts._replace(score=Screen(problem), grow=partial(grow_by_cost, problem.design))
+    return parts._replace(inner_solver=partial(with_shortcuts, problem, shortcuts, inner))
+
+
+def path_shortcuts(problem: Problem, strategy: Strategy) -> list[Shortcut[Leg, list[Outcome]]]:
+    """Return the ways to fit several values of alpha at once."""
+    return [Compression(problem, partial(assemble, strategy=strategy))] if strategy.tuned else []
+
+
+def with_shortcuts(
+    problem: Problem,
+    shortcuts: Sequence[Shortcut[WorkingSet, Point]],
+    inner: InnerSolver,
+    ws: WorkingSet,
+) -> Point:
+    """Take the first shortcut that applies and helps, or else solve on the working set."""
+    for shortcut in shortcuts:
+        if shortcut.price(ws) <= 0 and (point := shortcut.attempt(ws)):
+            return point
+    return after_jumps(problem, ws, inner(ws))
+
+
+def _inner_solver(problem: Problem, strategy: Strategy) -> InnerSolver:
+    minimise: Minimiser = partial(inner_solver, anderson=strategy.anderson)
+    if strategy.tuned:
+        products = Products(problem)
+        shortcuts = GramDescent(products), SupportSolve(products)
+        minimise = TunedMinimiser(shortcuts, strategy.anderson)
+    if problem.datafit.quadratic:
+        return partial(least_squares, problem, minimise)
+    return Newton(problem, minimise, _STALE if strategy.tuned else 0.0, strategy.anderson)

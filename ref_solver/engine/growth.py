@@ -1,0 +1,62 @@
+"""The tuned growth rule: which blocks the inner solver gets, and how accurately it solves."""
+
+import math
+
+import numpy as np
+
+from ref_solver.design.matrix import Design
+from ref_solver.engine.optimality.scores import Scores
+from ref_solver.engine.paper.growth import Plan, top
+from ref_solver.engine.quadratic import costs
+
+# A first set of this size costs little more than the paper's.
+_FIRST_SIZE = 50
+# A sparse set may grow until its epochs cost this much more, or until scores would be stale.
+_COST_GROWTH, _MOST_GROWTH = 1.6, 10
+# A dense set may be this much larger, while this many epochs of it cost less than a pass.
+_LEAP, _EPOCHS_PER_PASS = 4, 6
+# While the support is still changing, an accurate solve would be wasted.
+_LOOSE = 0.25
+_LOOSE_BOX = 0.03
+# The support has settled once newcomers are this share of it, or violations this share of the
+# penalty's threshold.
+_FEW_NEWCOMERS, _SMALL_VIOLATION = 0.01, 0.2
+# A bounded variable whose slack is within this share of the violation may soon move.
+_NEAR_BOUND = 0.1
+
+
+def grow_by_cost(design: Design, scores: Scores, _: int, reduction: float) -> Plan:
+    """Grow faster than the paper where that is cheap; solve loosely until the support settles."""
+    penalty, count, digits = scores.penalty, scores.values.size, -math.log10(reduction)
+    support = int(np.count_nonzero(scores.support))
+    newcomers = int(np.count_nonzero((scores.values > 0) & ~scores.support))
+    size, loose = max(_FIRST_SIZE, 2 * support), _LOOSE
+    everything = design.is_tall and penalty.convex and support and 2 * (support + newcomers) > count
+    if everything:
+        size = count
+    elif penalty.convex and penalty.threshold == 0:
+        # Nothing favours zero, so most violators will move: growing by steps would only delay.
+        near = scores.values > -_NEAR_BOUND * scores.violation
+        size, loose = int(np.count_nonzero(scores.support | near)), _LOOSE_BOX
+    elif penalty.convex and not design.is_sparse:
+        cheap = penalty.layout.n_blocks // _EPOCHS_PER_PASS
+        size = max(size, min(_LEAP * size, cheap, support + newcomers))
+    elif penalty.convex and 0 < support < newcomers and penalty.layout.bounds is None:
+        size = max(size, _affordable_size(design, scores, support, newcomers))
+
+    small = scores.overshoot <= _SMALL_VIOLATION and support + newcomers <= size
+    if not (small or everything or newcomers <= _FEW_NEWCOMERS * support):
+        reduction = max(reduction, loose)
+    if newcomers > 2 * size:  # this set will soon be outgrown
+        digits = -math.log10(reduction)
+    return Plan(top(scores, size), reduction, digits)
+
+
+def _affordable_size(design: Design, scores: Scores, support: int, newcomers: int) -> int:
+    """In text the longest columns enter first, so a little more cost admits many more."""
+    best = top(scores, min(support + newcomers, _MOST_GROWTH * support))
+    best = best[np.argsort(-np.where(scores.support[best], np.inf, scores.values[best]))]
+    layout = scores.penalty.layout
+    lengths = design.select(scores.subset.ids[best] * layout.width // layout.n_tasks).lengths()
+    cost = (2 * costs.SPARSE_ENTRY * lengths + costs.VISIT).cumsum()
+    return int(cost.searchsorted(_COST_GROWTH * cost[support - 1]))

@@ -1,0 +1,1 @@
+"""Scores, certificates and alpha_max: functions of the problem, the penalty and the point."""

@@ -1,0 +1,106 @@
+"""How far from optimal a point is, in a number that no column's units change.
+
+*Gap*: the duality gap over the null model's objective. *Violation*: the largest score over the
+null model's largest gradient entry, both with each column scaled to norm 1.
+"""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from ref_solver._jit import inline, kernel
+from ref_solver._typing import Floats, Indices
+from ref_solver.engine.penalty.blocks import Blocks
+from ref_solver.engine.penalty.layout import BlockPenalty
+from ref_solver.engine.penalty.scalar import conjugate, slope
+from ref_solver.engine.problem.intercept import resolution
+from ref_solver.engine.problem.point import Point
+from ref_solver.engine.problem.problem import Problem
+
+# A gradient is only known to this share of its column's norm times the null model's residual.
+_ROUNDING = 4e-15
+# That matters for a column in such large units that it is this share of the threshold.
+_FAINT = 4e-10
+
+
+def kind(problem: Problem, penalty: BlockPenalty) -> Literal["gap", "violation"]:
+    """Return which certificate applies."""
+    return "gap" if penalty.has_dual and problem.datafit.conjugate is not None else "violation"
+
+
+def rounding(problem: Problem, penalty: BlockPenalty, features: Indices) -> Floats | None:
+    """Return each feature's rounding error in the gradient, if for any it rivals the penalty.
+
+    A dual point counts as feasible if it is so within that error. Otherwise one column in large
+    units, whose constraint no floating-point residual meets, would shrink the point for all.
+    """
+    least = 1.0 if penalty.weights is None else penalty.weights.min()
+    if _ROUNDING * problem.largest_null_product <= _FAINT * least * penalty.threshold:
+        return None
+    return _ROUNDING * problem.null_dual_norm * problem.design.norms[features]
+
+
+def remainder(problem: Problem, point: Point, scores: Floats) -> float:
+    """Return the gradient left on the intercept and on unpenalised blocks with these scores.
+
+    A dual point must be orthogonal to their columns. The solver minimises over them first, so
+    the residual is. What that leaves, over the null model's residual, is added to the certificate.
+    """
+    squares = float(np.square(np.maximum(scores, 0)).sum()) if scores.size else 0.0
+    if problem.fit_intercept:
+        squares += float(point.predictor.intercept_neg_grad @ point.predictor.intercept_neg_grad)
+    if squares == 0:
+        return 0.0
+    left = math.sqrt(squares) - resolution(point) * math.sqrt(1 + scores.size)
+    return max(left, 0.0) / problem.null_scales[0]
+
+
+def duality_gap(
+    problem: Problem, blocks: Blocks, point: Point, neg_grad: Floats, penalty: float
+) -> float:
+    """Return the gap at the residual, shrunk until it is feasible. `penalty` is the point's."""
+    predictor, (share, gap) = point.predictor, _dual_penalty(blocks, point.coef, neg_grad)
+    gap += penalty
+    if share < 1:  # F(z) + F*(u) - u . z, which is zero at u = grad F(z)
+        residual = predictor.residual
+        if problem.datafit.quadratic:
+            squares = np.vdot(residual / problem.weights, residual)
+            gap += (1 - share) ** 2 * squares / (2 * problem.datafit.max_curvature)
+        else:
+            gap += predictor.loss + problem.loss.conjugate(predictor.for_loss(-share * residual))
+            gap += share * np.vdot(residual, predictor.z)
+    return math.inf if math.isnan(gap) else max(float(gap), 0.0)
+
+
+@inline
+def _dual_argument(blocks: Blocks, neg_grad: Floats, b: int) -> float:
+    """Return the argument of g* for one block. Under positivity, one below 0 costs nothing."""
+    start, stop = blocks.bounds[b], blocks.bounds[b + 1]
+    floor = 0.0 if blocks.g.lower == 0 and blocks.g.upper == math.inf else -math.inf
+    if stop - start == 1:
+        return max(neg_grad[start], floor) / blocks.weights[b]
+    squares = 0.0
+    for e in range(start, stop):
+        squares += max(neg_grad[e], floor) ** 2
+    return math.sqrt(squares) / blocks.weights[b]
+
+
+@kernel
+def _dual_penalty(blocks: Blocks, coef: Floats, neg_grad: Floats) -> tuple[float, float]:
+    """Return the largest s <= 1 that makes v = s * neg_grad feasible, and g*(v) - v . coef."""
+    g, count = blocks.g, blocks.weights.size
+    lowest, highest = slope(g, -math.inf, -1.0, 1.0), slope(g, math.inf, 1.0, 1.0)
+    share, inner, total = 1.0, 0.0, 0.0
+    for b in range(count):
+        if blocks.weights[b] > 0:
+            v = _dual_argument(blocks, neg_grad, b)
+            if v > highest or v < lowest:
+                share = min(share, (highest if v > 0 else lowest) / v)
+            for e in range(blocks.bounds[b], blocks.bounds[b + 1]):
+                inner += neg_grad[e] * coef[e]
+    for b in range(count):
+        if blocks.weights[b] > 0:
+            v = min(max(share * _dual_argument(blocks, neg_grad, b), lowest), highest)
+            total += blocks.weights[b] * conjugate(g, v)
+    return share, total - share * inner

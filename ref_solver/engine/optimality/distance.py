@@ -1,0 +1,128 @@
+"""A block's score: the distance from minus its gradient to the penalty's subdifferential.
+
+Where the penalty is more concave than the datafit is curved, a critical point need not minimise
+along its block. The score is then the violation of the fixed-point equation (appendix C).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ref_solver._jit import inline, kernel, routine
+from ref_solver._typing import Floats, Mask
+from ref_solver.engine.penalty.blocks import Blocks, magnitude
+from ref_solver.engine.penalty.prox import prox_block
+from ref_solver.engine.penalty.scalar import Scalar, prox, slope, value
+
+_NO_CURVATURE = np.empty(0)
+
+
+class Distances(NamedTuple):
+    """`plain` is the largest unscaled distance per unit of weight, and `penalty` its value."""
+
+    per_entry: Floats
+    scores: Floats
+    support: Mask
+    penalty: float
+    plain: float
+
+
+@inline
+def _subdifferential(g: Scalar, x: float, weight: float) -> tuple[float, float]:
+    if x == 0 and weight > 0:
+        return weight * g.left, weight * g.right
+    left = slope(g, x, -1.0, weight) if x > g.lower else -math.inf
+    return left, slope(g, x, 1.0, weight) if x < g.upper else math.inf
+
+
+@routine
+def _group_distance(
+    g: Scalar, weight: float, x: Floats, neg_grad: Floats, scale: Floats, excess: Floats
+) -> tuple[float, float]:
+    norm = magnitude(x, 0, x.size)
+    radial, plain, scaled = slope(g, norm, 1.0, weight), 0.0, 0.0
+    for e in range(x.size):
+        beyond = neg_grad[e] - radial * x[e] / norm if norm > 0 else neg_grad[e]
+        excess[e] = beyond if x[e] > g.lower else max(beyond, 0.0)
+        plain, scaled = plain + excess[e] ** 2, scaled + (excess[e] * scale[e]) ** 2
+    if norm > 0 or weight == 0:
+        return math.sqrt(scaled), math.sqrt(plain)
+    share = 1 - radial / math.sqrt(plain) if plain > 0 else -1.0  # of it, outside the ball
+    for e in range(x.size):
+        excess[e] *= max(share, 0.0)
+    return share * math.sqrt(scaled), share * math.sqrt(plain)
+
+
+@routine
+def _fixed_point_distance(
+    g: Scalar, weight: float, x: Floats, neg_grad: Floats, scale: Floats, L: Floats, out: Floats
+) -> float:
+    total = 0.0
+    for e in range(x.size):
+        out[e] = x[e] + neg_grad[e] / L[e]
+    if x.size == 1:
+        out[0] = prox(g, out[0], weight / L[0])
+    else:
+        prox_block(g, weight, out, L)
+    for e in range(x.size):
+        total += (scale[e] * L[e] * (out[e] - x[e])) ** 2
+    return math.sqrt(total)
+
+
+@inline
+def score_block(
+    blocks: Blocks, b: int, coef: Floats, neg_grad: Floats, scale: Floats, L: Floats, out: Floats
+) -> tuple[float, float, bool]:
+    """Return a block's score, its plain distance, and whether it is in the generalised support.
+
+    A score multiplies each entry by its `scale`, and is negative inside the subdifferential.
+    `out` gets the part of `neg_grad` that is outside, or the prox step's end if that is scored.
+    With no `L`, the curvature of each entry, it never is.
+    """
+    g, start, stop, weight = blocks.g, blocks.bounds[b], blocks.bounds[b + 1], blocks.weights[b]
+    if stop - start == 1:
+        left, right = _subdifferential(g, coef[start], weight)
+        out[start] = neg_grad[start] - min(max(neg_grad[start], left), right)
+        distance = max(left - neg_grad[start], neg_grad[start] - right)
+        score, support = distance * scale[start], left == right
+    else:
+        parts = coef[start:stop], neg_grad[start:stop], scale[start:stop]
+        score, distance = _group_distance(g, weight, *parts, out[start:stop])
+        support = weight == 0 or magnitude(coef, start, stop) > 0
+    for e in range(start, stop if L.size and weight > 0 else start):
+        if weight * g.concavity >= L[e]:
+            parts = coef[start:stop], neg_grad[start:stop], scale[start:stop]
+            score = _fixed_point_distance(g, weight, *parts, L[start:stop], out[start:stop])
+            break
+    return score, distance, support
+
+
+@kernel
+def _score_blocks(
+    blocks: Blocks,
+    coef: Floats,
+    neg_grad: Floats,
+    scale: Floats,
+    L: Floats,
+    out: Floats,
+    scores: Floats,
+    support: Mask,
+) -> tuple[float, float]:
+    penalty, worst, at_zero = 0.0, 0.0, value(blocks.g, 0.0)
+    for b in range(scores.size):
+        scores[b], distance, support[b] = score_block(blocks, b, coef, neg_grad, scale, L, out)
+        x, weight = magnitude(coef, blocks.bounds[b], blocks.bounds[b + 1]), blocks.weights[b]
+        penalty += weight * (value(blocks.g, x) if x != 0 else at_zero)
+        if weight > 0 and distance > worst * weight:
+            worst = distance / weight
+    return penalty, worst
+
+
+def distances(
+    blocks: Blocks, coef: Floats, neg_grad: Floats, scale: Floats, L: Floats = _NO_CURVATURE
+) -> Distances:
+    """Score every block, as `score_block` does."""
+    count = blocks.weights.size
+    arrays = np.empty(coef.size), np.empty(count), np.empty(count, dtype=bool)
+    return Distances(*arrays, *_score_blocks(blocks, coef, neg_grad, scale, L, *arrays))

@@ -1,0 +1,48 @@
+"""Algorithm 1's working set: the largest scores, twice as many as the generalised support.
+
+The paper retains features from one set to the next. As in its authors' package, those retained
+are the generalised support, whose scores are near zero once the last set is solved.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ref_solver._typing import Indices
+from ref_solver.engine.optimality.scores import Scores
+
+# The paper leaves the first size open; its package starts from 10.
+_FIRST_SIZE = 10
+
+
+class Plan(NamedTuple):
+    """Sorted positions among the scores, and the factor by which the violation is to fall."""
+
+    chosen: Indices
+    reduction: float
+    digits: float
+
+
+#: grow(scores, size of the last working set, factor on the violation that would reach tol).
+GrowthRule = Callable[[Scores, int, float], Plan]
+
+
+def double(scores: Scores, size: int, reduction: float) -> Plan:
+    """The paper's rule."""
+    size = max(size, _FIRST_SIZE, 2 * int(np.count_nonzero(scores.support)))
+    return Plan(top(scores, size), reduction, -math.log10(reduction))
+
+
+def everything(scores: Scores, size: int, reduction: float) -> Plan:
+    """No working set: every block takes part."""
+    return double(scores, scores.values.size, reduction)
+
+
+def top(scores: Scores, size: int) -> Indices:
+    """Return the generalised support, filled up to `size` with the largest scores."""
+    if size >= scores.values.size:
+        return np.arange(scores.values.size)
+    ranks = np.where(scores.support, np.inf, scores.values)
+    return np.sort(np.argpartition(ranks, -size)[-size:]) if size else np.arange(0)

@@ -1,0 +1,1 @@
+"""Moving through the strengths of a penalty."""

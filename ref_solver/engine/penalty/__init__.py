@@ -1,0 +1,1 @@
+"""A user's penalty, compiled and laid out over blocks of coefficients."""

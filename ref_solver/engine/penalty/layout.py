@@ -1,0 +1,107 @@
+"""A penalty laid out over one problem's coefficients.
+
+An *entry* is a position in the flat coefficients: task `e % n_tasks` of feature `e // n_tasks`.
+A *block* is a run of entries that the penalty takes together: one entry, a row or a group.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ref_solver._typing import Floats, Indices
+from ref_solver.engine.penalty.blocks import Blocks
+from ref_solver.engine.penalty.scalar import compile_penalty
+from ref_solver.penalties import Box, Penalty
+
+NONE: Indices = np.empty(0, dtype=np.int64)
+# A penalty with alpha = 0 counts as absent if it is zero at all of these sizes.
+_PROBES = [sign * 10.0**power for sign in (-1, 1) for power in range(-15, 16)]
+
+
+class Subset(NamedTuple):
+    """Some blocks, in order. If they are not whole rows, `local` places their entries in rows."""
+
+    ids: Indices
+    blocks: Blocks
+    entries: Indices
+    features: Indices
+    local: Indices
+
+    def from_rows(self, rows: Floats) -> Floats:
+        """Return the entries of an array of shape (n_features, n_tasks)."""
+        return rows.take(self.local) if self.local.size else rows.ravel()
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Blocks are runs of `width` entries, or else lie between `bounds`. No weights are ones."""
+
+    n_blocks: int
+    n_tasks: int
+    width: int
+    bounds: Indices | None
+    weights: Floats | None
+
+
+def spans(bounds: Indices, ids: Indices) -> Indices:
+    """Return the positions from bounds[b] up to bounds[b + 1], for each b in `ids`."""
+    if bounds[-1] == bounds.size - 1:
+        return ids
+    sizes = bounds[ids + 1] - bounds[ids]
+    jumps = np.repeat(bounds[ids] - (sizes.cumsum() - sizes), sizes)
+    return jumps + np.arange(jumps.size)
+
+
+class BlockPenalty:
+    """A scalar penalty on each block of a layout. It never changes: `at` makes another."""
+
+    def __init__(self, scalar: Penalty, layout: Layout) -> None:
+        self.scalar, self.layout, self.weights = scalar, layout, layout.weights
+        g, parameters = compile_penalty(scalar), scalar.parameters
+        ends = [scalar.slope(side * math.inf, side, *parameters) for side in (-1.0, 1.0)]
+        self.alpha: float | None = getattr(scalar, "alpha", None)
+        absent = ends == [0, 0] and g.concavity == 0
+        if self.alpha == 0 and not absent:  # the rest of a penalty may not depend on alpha
+            numbers = [np.float64(parameter) for parameter in parameters]
+            absent = not any(abs(scalar.value(x, *numbers)) > 0 for x in _PROBES)
+        if absent:
+            g, self.weights = g._replace(concavity=0.0), np.zeros(layout.n_blocks)
+        self.g, self.convex = g, g.concavity == 0
+        self.unpenalised = NONE if self.weights is None else np.flatnonzero(self.weights == 0)
+        #: Zero is critical for a block while its gradient is below `weight * threshold`.
+        self.threshold = 0.0
+        if g.lower <= 0 <= g.upper and scalar.value(0.0, *parameters) == 0:
+            self.threshold = max(min(-g.left, g.right), 0.0)
+        #: Whether the gap shrinks as the square of the violation, rather than in proportion.
+        self.strongly_convex = ends == [-math.inf, math.inf] and math.isinf(g.upper - g.lower)
+        #: Whether scaling a dual point is enough to make it feasible.
+        self.has_dual = self.convex and g.conjugate != 0 and (absent or ends[0] < 0 < ends[1])
+
+    def at(self, strength: float) -> "BlockPenalty":
+        """Return the penalty with another alpha, or with another C for the SVM's box."""
+        change: Any = {"upper" if isinstance(self.scalar, Box) else "alpha": strength}
+        return BlockPenalty(replace(self.scalar, **change), self.layout)
+
+    def subset(self, ids: Indices | None = None) -> Subset:
+        """Return the blocks with these sorted numbers, or all of them."""
+        layout, n_tasks = self.layout, self.layout.n_tasks
+        ids = np.arange(layout.n_blocks) if ids is None else ids
+        if layout.bounds is None:
+            entries = widen(ids, layout.width)
+            bounds = np.arange(0, entries.size + 1, layout.width)
+        else:
+            entries = spans(layout.bounds, ids)
+            bounds = np.concatenate([[0], (layout.bounds[ids + 1] - layout.bounds[ids]).cumsum()])
+        features, local = entries if n_tasks == 1 else entries[::n_tasks] // n_tasks, NONE
+        if layout.width < n_tasks:
+            features, rows = np.unique(entries // n_tasks, return_inverse=True)
+            local = rows * n_tasks + entries % n_tasks
+        weights = np.ones(ids.size) if self.weights is None else self.weights[ids]
+        return Subset(ids, Blocks(self.g, weights, bounds), entries, features, local)
+
+
+def widen(ids: Indices, width: int) -> Indices:
+    """Return the positions in runs of this width with these numbers."""
+    return ids if width == 1 else (ids[:, None] * width + np.arange(width)).ravel()

@@ -1,0 +1,90 @@
+"""The prox of a block: the u that minimises `sum_e L_e (u_e - v_e)^2 / 2 + weight * g(|u|)`.
+
+With equal L_e it is the scalar prox of the norm, in the direction of v (appendix D). A group's
+columns may differ in their units, and one L for all would leave the small ones standing still.
+Then `u_e = L_e v_e t / (L_e t + weight * g'(t))`, and only the norm t has to be found.
+"""
+
+import math
+
+from ref_solver._jit import routine
+from ref_solver._typing import Floats
+from ref_solver.engine.penalty.scalar import Scalar, clip, derivatives, prox, slope, value
+
+_PRECISION, _MOST_STEPS = 1e-14, 100
+
+
+@routine
+def _norm_for(v: Floats, L: Floats, size: float, threshold: float, ridge: float) -> float:
+    """Return t where the slope is `threshold + ridge * t`. `size` is the norm of L v."""
+    t = 0.0
+    for e in range(v.size):
+        t = max(t, (abs(L[e] * v[e]) - threshold) / (L[e] + ridge))
+    for _ in range(_MOST_STEPS if size > threshold else 0):
+        squares = fall = 0.0  # t / |u(t)| is concave, so Newton's method climbs to where it is 1
+        for e in range(v.size):
+            inverse = 1 / ((L[e] + ridge) * t + threshold)
+            square = (L[e] * v[e] * inverse) ** 2
+            squares, fall = squares + square, fall + square * (L[e] + ridge) * inverse
+        step = (math.sqrt(squares) - 1) * squares / fall
+        if not step > _PRECISION * t:
+            break
+        t += step
+    return t
+
+
+@routine
+def _descend(g: Scalar, weight: float, v: Floats, L: Floats, size: float, t: float) -> float:
+    """Return the norm of the local minimiser nearest to t, by linearising g's slope in turn."""
+    low, high = 0.0, math.inf
+    for _ in range(_MOST_STEPS):
+        first, second = derivatives(g, t, weight) if t > 0 else (weight * g.right, 0.0)
+        threshold = max(first - max(second, 0.0) * t, 0.0)
+        ridge = (first - threshold) / t if t > 0 else 0.0
+        new = _norm_for(v, L, size, threshold, ridge)
+        line = threshold + ridge * new
+        if new == 0 and size <= weight * g.right:
+            return 0.0
+        same = abs(new - t) <= _PRECISION * t
+        if new > 0 and (same or abs(slope(g, new, 1.0, weight) - line) <= _PRECISION * line):
+            return new
+        low, high = (t, high) if new > t else (low, t)
+        t = new if low < new < high else (low + high) / 2
+    return t
+
+
+@routine
+def _gain(g: Scalar, weight: float, v: Floats, L: Floats, t: float) -> float:
+    """Return how much better than zero the candidate of norm t is."""
+    if t == 0:
+        return 0.0
+    rate, gain = slope(g, t, 1.0, weight) / t, weight * (value(g, 0.0) - value(g, t))
+    for e in range(v.size):
+        u = L[e] * v[e] / (L[e] + rate)
+        gain += L[e] * u * (v[e] - u / 2)
+    return gain
+
+
+@routine
+def prox_block(g: Scalar, weight: float, v: Floats, L: Floats) -> None:
+    """Replace v by its prox."""
+    squares, size, equal = 0.0, 0.0, True
+    for e in range(v.size):
+        v[e] = clip(g, v[e])
+        squares, size = squares + v[e] ** 2, size + (L[e] * v[e]) ** 2
+        equal &= L[e] == L[0]
+    norm, size = math.sqrt(squares), math.sqrt(size)
+    if weight == 0 or norm == 0:
+        return
+    if equal:
+        factor = prox(g, norm, weight / L[0]) / norm
+        for e in range(v.size):
+            v[e] *= factor
+        return
+    t = _descend(g, weight, v, L, size, 0.0)
+    if g.concavity > 0:
+        far = _descend(g, weight, v, L, size, norm)
+        t = far if _gain(g, weight, v, L, far) > max(_gain(g, weight, v, L, t), 0.0) else t
+    rate = slope(g, t, 1.0, weight) / t if t > 0 else 0.0
+    for e in range(v.size):
+        v[e] = L[e] * v[e] / (L[e] + rate) if t > 0 else 0.0

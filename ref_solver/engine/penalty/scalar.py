@@ -1,0 +1,143 @@
+"""Let kernels call any penalty's scalar functions without being compiled again.
+
+Each function is compiled on its own to a C function, and kernels receive its address. A kernel's
+signature is then the same for every penalty, so its disk cache serves a user's penalties too.
+"""
+
+import inspect
+import math
+from functools import cache
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core.errors import NumbaError
+
+from ref_solver._jit import COMPILED, cached, generated, inline
+from ref_solver.penalties.base import MAX_PARAMETERS, Penalty
+
+# Relative step of the difference of slopes. It is exact where the penalty is quadratic.
+_BEND_STEP = 1e-4
+
+
+class Scalar(NamedTuple):
+    """A penalty g on one number. `left` and `right` bound its subdifferential at 0."""
+
+    value: int
+    prox: int
+    slope: int
+    conjugate: int
+    arity: int
+    parameters: tuple[float, ...]
+    lower: float
+    upper: float
+    left: float
+    right: float
+    concavity: float
+
+
+def compile_penalty(penalty: Penalty) -> Scalar:
+    """Return the compiled form of a penalty."""
+    parameters, name = penalty.parameters, type(penalty).__name__
+    arity = len(parameters)
+    if arity > MAX_PARAMETERS:
+        raise ValueError(f"{name} has {arity} parameters; at most {MAX_PARAMETERS} are supported.")
+    addresses: list[Any] = []
+    for method, leading in (("value", 1), ("prox", 2), ("slope", 2), ("conjugate", 1)):
+        function = getattr(penalty, method, None)
+        if function is None and method == "conjugate":
+            addresses.append(0)
+        elif not inspect.isfunction(function) or function.__code__.co_argcount != leading + arity:
+            raise ValueError(
+                f"{name}.{method} must be a static method with {leading + arity} arguments."
+            )
+        else:
+            addresses.append(_compile(function).address if COMPILED else function)
+    value, prox, slope, conjugate = addresses
+    padded = parameters + (0.0,) * (MAX_PARAMETERS - arity)
+    lower, upper = map(float, penalty.interval)
+    left = float(penalty.slope(0.0, -1.0, *parameters)) if lower < 0 else -math.inf
+    right = float(penalty.slope(0.0, 1.0, *parameters)) if upper > 0 else math.inf
+    shape = lower, upper, left, right, float(penalty.concavity)
+    return Scalar(value, prox, slope, conjugate, arity, padded, *shape)
+
+
+@cache
+def _compile(function: Any) -> Any:
+    signature = numba.float64(*[numba.float64] * function.__code__.co_argcount)
+    try:
+        if function.__module__.startswith("ref_solver."):
+            return cached(numba.cfunc, function, signature, error_model="numpy")
+        # Not cached: a user's function may read globals, whose changes numba would miss.
+        return numba.cfunc(signature, error_model="numpy")(function)
+    except NumbaError as error:
+        raise ValueError(f"numba cannot compile {function.__qualname__}: {error}") from None
+
+
+def _interpret(function: Any, leading: Any, parameters: Any, arity: int) -> float:
+    return function(*map(np.float64, (*leading, *parameters[:arity])))
+
+
+@generated(_interpret)
+def _call(_: Any, address: Any, leading: Any, parameters: Any, arity: Any) -> Any:
+    """Call the C function at `address` with `leading` and the first `arity` parameters."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        double = ir.DoubleType()
+        values = [builder.extract_value(args[1], i) for i in range(len(leading))]
+        values += [builder.extract_value(args[2], i) for i in range(MAX_PARAMETERS)]
+        cases = [builder.append_basic_block() for _ in range(MAX_PARAMETERS + 1)]
+        end = builder.append_basic_block()
+        switch = builder.switch(args[3], cases[0])
+        with builder.goto_block(end):
+            result = builder.phi(double)
+        for count, case in enumerate(cases):
+            switch.add_case(ir.Constant(args[3].type, count), case)
+            builder.position_at_end(case)
+            passed = values[: len(leading) + count]
+            pointer = ir.FunctionType(double, [double] * len(passed)).as_pointer()
+            result.add_incoming(builder.call(builder.inttoptr(args[0], pointer), passed), case)
+            builder.branch(end)
+        builder.position_at_end(end)
+        return result
+
+    return numba.float64(address, leading, parameters, arity), generate
+
+
+@inline
+def clip(g: Scalar, x: float) -> float:
+    """Return the nearest point within the bounds."""
+    return min(max(x, g.lower), g.upper)
+
+
+@inline
+def value(g: Scalar, x: float) -> float:
+    """Return g(x)."""
+    return _call(g.value, (x,), g.parameters, g.arity)
+
+
+@inline
+def prox(g: Scalar, x: float, step: float) -> float:
+    """Return the prox of step * g within the bounds. A step of 0 means no penalty."""
+    return clip(g, _call(g.prox, (x, step), g.parameters, g.arity) if step > 0 else x)
+
+
+@inline
+def slope(g: Scalar, x: float, side: float, weight: float) -> float:
+    """Return a one-sided derivative of weight * g. The bounds play no part."""
+    return weight * _call(g.slope, (x, side), g.parameters, g.arity) if weight > 0 else 0.0
+
+
+@inline
+def conjugate(g: Scalar, v: float) -> float:
+    """Return g*(v)."""
+    return _call(g.conjugate, (v,), g.parameters, g.arity)
+
+
+@inline
+def derivatives(g: Scalar, x: float, weight: float) -> tuple[float, float]:
+    """Return the first and second derivatives of weight * g, taken on the side towards 0."""
+    outward = math.copysign(1.0, x)
+    first, near = slope(g, x, -outward, weight), clip(g, x * (1 - _BEND_STEP))
+    return first, (first - slope(g, near, outward, weight)) / (x - near) if near != x else 0.0

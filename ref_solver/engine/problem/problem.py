@@ -1,0 +1,152 @@
+"""The smooth part of the objective: `F(offset + X @ coef + intercept)`."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ref_solver._typing import Floats, Indices
+from ref_solver.datafits import Loss
+from ref_solver.design.matrix import Design
+from ref_solver.engine.penalty.layout import NONE, BlockPenalty, Subset
+from ref_solver.engine.problem.intercept import best_intercept
+from ref_solver.engine.problem.point import Point, Predictor
+
+# Centring subtracts two numbers of the size of the squared norm, so less than this is rounding.
+_CENTRING_NOISE = 1e-13
+# Stands for zero curvature: the step is then huge, but no square of it overflows.
+_FLAT = 1e-140
+# The null model's intercept is solved to this share of its residual.
+_NULL_PRECISION = 1e-13
+# A residual below this share of the predictor is rounding: the null model fits exactly.
+_EXACT_FIT = 2e-15
+
+
+def centred_squares(squares: Floats, removed: Floats) -> Floats:
+    """Return the squared norms that are left after centring, kept positive."""
+    return np.maximum(squares - removed, _CENTRING_NOISE * squares + _FLAT)
+
+
+class Problem:
+    """A design and a loss. What it remembers is a function of those two alone."""
+
+    def __init__(
+        self,
+        design: Design,
+        loss: Loss,
+        output_shape: tuple[int, ...],
+        fit_intercept: bool,
+        offset: Floats | None = None,
+    ) -> None:
+        self.design, self.loss, self.datafit, self.work = design, loss, loss.datafit, design.work
+        self.output_shape, self.n_tasks = output_shape, math.prod(output_shape)
+        self.fit_intercept, self.offset = fit_intercept, offset
+        #: Whether a column's mean plays no part.
+        self.centred = fit_intercept or self.datafit.shift_invariant
+        weights = loss.weights
+        #: The samples' weights as one row, or their common weight.
+        self.weights = float(weights[0]) if weights.min() == weights.max() else weights[None]
+        self._squares, self._sums = np.zeros(design.size), np.zeros(design.size)
+
+    def point(self, entries: Indices, coef: Floats, intercept: Floats) -> Point:
+        """Return the point with these coefficients. Its predictor is computed when needed."""
+
+        def predict() -> Floats:
+            z = self.product(entries, coef) + intercept[:, None]
+            return z if self.offset is None else z + self.offset
+
+        predictor = Predictor(self.loss, bool(self.output_shape), predict)
+        return Point(entries, coef, intercept, predictor)
+
+    def residual(self, predictor: Predictor) -> Floats:
+        """Return minus F's gradient, centred if there is an intercept.
+
+        That centres the columns. Else a column's mean would magnify the intercept's error.
+        """
+        return predictor.centred_residual if self.fit_intercept else predictor.residual
+
+    def neg_grad(self, features: Indices, predictor: Predictor) -> Floats:
+        """Return minus the gradient for these features, shape (n_features, n_tasks)."""
+        return self.design.correlate_some(features, self.residual(predictor))
+
+    def product(self, entries: Indices, coef: Floats) -> Floats:
+        """Return X @ coef, shaped like a predictor, for coefficients on these entries."""
+        if self.n_tasks == 1:
+            return self.design.select(entries).combine(coef[:, None])
+        table = np.zeros((entries.size, self.n_tasks))
+        table[np.arange(entries.size), entries % self.n_tasks] = coef
+        return self.design.select(entries // self.n_tasks).combine(table)
+
+    def linear_term(self, entries: Indices, coef: Floats) -> float:
+        """Return the part of the smooth objective that is outside F."""
+        return 0.0
+
+    def moments(self, features: Indices) -> tuple[Floats, Floats]:
+        """Return the columns' centred squared norms and their sums, under the sample weights."""
+        new = features[self._squares.take(features) == 0]
+        if new.size:
+            squares, sums = (a[:, 0] for a in self.design.select(new).moments(self.weights))
+            self._squares[new] = centred_squares(squares, self.centred * sums**2)
+            self._sums[new] = sums
+        return self._squares.take(features), self._sums.take(features)
+
+    def per_entry(self, subset: Subset, per_feature: Floats) -> Floats:
+        """Give each entry its feature's value."""
+        if self.n_tasks == 1:
+            return per_feature
+        return subset.from_rows(per_feature.repeat(self.n_tasks))
+
+    @cached_property
+    def null(self) -> Point:
+        """The null model: zero coefficients and their best intercept."""
+        loss, intercept = self.loss, np.zeros(self.n_tasks)
+        if self.fit_intercept:
+            intercept += self.datafit.initial_intercept(loss.y, loss.weights)
+            intercept -= 0 if self.offset is None else self.offset @ loss.weights
+        point = self.point(NONE, np.empty(0), intercept)
+        if not math.isfinite(point.predictor.loss):
+            raise ValueError("The loss overflows at zero coefficients. Rescale y or the offset.")
+        for _ in range(2 * self.fit_intercept):  # the first residual may be mostly a mean
+            point = best_intercept(point, _NULL_PRECISION * self._norm(point.predictor.residual))
+        return point
+
+    @cached_property
+    def null_scales(self) -> tuple[float, float]:
+        """The null model's residual norm, and its loss above the least that any z could have.
+
+        Where it fits y to rounding, those are noise, and the predictor's size stands in.
+        """
+        null, datafit = self.null.predictor, self.datafit
+        excess = abs(null.loss)
+        if datafit.conjugate is not None:
+            excess = null.loss + self.loss.conjugate(null.for_loss(np.zeros_like(null.z)))
+        # Where the curvature has no bound, z is a logarithm: its rounding is not relative.
+        size = self._norm(null.curvature * (np.abs(null.z) + math.isinf(datafit.max_curvature)))
+        residual = self._norm(null.residual)
+        if residual > _EXACT_FIT * size and excess > 0:
+            return residual, excess
+        return size or 1.0, size**2 / null.curvature.sum() if size else 1.0
+
+    def null_objective(self, penalty: BlockPenalty) -> float:
+        """Return what a duality gap is measured against."""
+        return self.null_scales[1]
+
+    @cached_property
+    def null_gradient(self) -> float:
+        """The null model's largest gradient entry, with each column scaled to norm 1."""
+        features = np.arange(self.design.size)
+        sizes = np.abs(self.neg_grad(features, self.null.predictor)).max(axis=1)
+        largest = float((sizes / np.sqrt(self.moments(features)[0])).max())
+        return largest if largest > _NULL_PRECISION * self.null_scales[0] else self.null_scales[0]
+
+    @cached_property
+    def null_dual_norm(self) -> float:
+        """The factor on `design.norms` that bounds the null model's gradient."""
+        return self.design.dual_norm(self.null.predictor.residual)
+
+    @cached_property
+    def largest_null_product(self) -> float:
+        return self.null_dual_norm * float(self.design.norms.max())
+
+    def _norm(self, residual: Floats) -> float:
+        return math.sqrt(np.vdot(residual / self.weights, residual))

@@ -1,0 +1,29 @@
+"""The SVM's dual, as one more problem: least squares on X.T, less a linear term."""
+
+import numpy as np
+
+from ref_solver._typing import Floats, Indices
+from ref_solver.datafits import Quadratic
+from ref_solver.design.matrix import Design
+from ref_solver.engine.penalty.layout import BlockPenalty
+from ref_solver.engine.problem.point import Predictor
+from ref_solver.engine.problem.problem import Problem
+
+
+class SVMDualProblem(Problem):
+    """`|design @ coef|^2 / 2 - linear . coef`. Its predictor is the primal solution."""
+
+    def __init__(self, design: Design, linear: Floats) -> None:
+        n = design.n_samples
+        super().__init__(design, Quadratic().bind(np.zeros(n), np.ones(n)), (), False)
+        self.linear = linear
+
+    def neg_grad(self, features: Indices, predictor: Predictor) -> Floats:
+        return super().neg_grad(features, predictor) + self.linear[features, None]
+
+    def linear_term(self, entries: Indices, coef: Floats) -> float:
+        return -float(self.linear[entries] @ coef)
+
+    def null_objective(self, penalty: BlockPenalty) -> float:
+        """Return the primal objective at zero."""
+        return penalty.g.upper * float(np.maximum(self.linear, 0).sum()) or 1.0

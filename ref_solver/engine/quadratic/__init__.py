@@ -1,0 +1,1 @@
+"""The tuned way to minimise a quadratic plus the penalty."""

@@ -1,0 +1,92 @@
+"""The tuned descent: a new order in each epoch, shrinking, and Anderson mixing.
+
+In a fixed order, strongly correlated columns can need tens of times more epochs.
+"""
+
+import math
+
+import numpy as np
+
+from ref_solver._jit import allocating_kernel, routine
+from ref_solver._typing import Floats, Indices
+from ref_solver.design.storage import prefetch
+from ref_solver.engine.model.model import Model, add_state, column_of
+from ref_solver.engine.paper.epoch import update
+from ref_solver.engine.penalty.blocks import Blocks
+from ref_solver.engine.quadratic.mixing import MEMORY, Memory, mix
+
+# Visit every block again once partial epochs have cost this many whole ones.
+_REVISIT = 3.0
+
+
+@routine
+def _shuffle(source: Indices, out: Indices, seed: Indices) -> None:
+    """Fisher-Yates, driven by Knuth's 64-bit linear congruential generator."""
+    bits = seed[0]
+    for i in range(out.size):
+        bits = bits * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+        other = ((bits >> np.uint64(32)) * np.uint64(i + 1)) >> np.uint64(32)
+        out[i] = out[other]
+        out[other] = source[i]
+    seed[0] = bits
+
+
+@allocating_kernel
+def descend(
+    model: Model,
+    blocks: Blocks,
+    coef: Floats,
+    state: Floats,
+    goal: float,
+    prices: tuple[float, float, float, float],
+    memory: Memory,
+    seed: Indices,
+) -> tuple[float, int, int, float]:
+    """Descend until a whole epoch meets no score above `goal`, or the budget is spent.
+
+    A block that stays in place is skipped until the next whole epoch. `prices` are the costs of
+    a matrix entry and of a visit to a block, the cost between two mixings, and the budget. `seed`
+    holds the generator's state and the number of mixings so far.
+    Return the violation, the epochs, the matrix entries touched and the cost.
+    """
+    count = size = widest = blocks.weights.size
+    order, moved, scratch = np.empty(count, np.int64), np.arange(count), np.empty(coef.size)
+    per_entry, per_visit, spacing, budget = prices
+    epochs = touched = visits = 0
+    violation, whole_cost, since_whole, since_mix = math.inf, 0.0, 0.0, 0.0
+    while True:
+        slot = int(np.int64(seed[1])) % MEMORY
+        change, move = memory.changes[slot], memory.moves[slot]
+        if since_mix == 0 and spacing < math.inf:
+            widest = size
+            for e in range(coef.size):
+                change[e] = -coef[e]
+            for task in range(state.shape[0]):
+                for i in range(state.shape[1]):
+                    move[task, i] = -state[task, i]
+        _shuffle(moved, order[:size], seed)
+        worst, n_moved, entries = 0.0, 0, 0
+        for i in range(size):  # `moved` lists the blocks that moved, then the others
+            upcoming = blocks.bounds[order[min(i + 2, size - 1)]]
+            prefetch(model.columns, column_of(model, upcoming, state))
+            score, read = update(model, blocks, order[i], coef, state, scratch)
+            moved[n_moved if score > 0 else size - 1 - i + n_moved] = order[i]
+            worst, n_moved, entries = max(worst, score), n_moved + (score > 0), entries + read
+        epochs, touched, visits = epochs + 1, touched + entries, visits + size
+        cost = per_entry * entries + per_visit * (size + 1)
+        since_whole, since_mix, widest = since_whole + cost, since_mix + cost, max(widest, size)
+        if size == count:
+            violation, whole_cost, since_whole = worst, cost, 0.0
+        done = violation <= goal or per_entry * touched + per_visit * visits >= budget
+        if (since_mix >= spacing or done) and spacing < math.inf:
+            for e in range(coef.size):
+                change[e] += coef[e]
+            add_state(move, state)
+            touched += mix(
+                model, blocks, coef, state, memory, slot, moved[:widest], n_moved, scratch
+            )
+            seed[1] += np.uint64(1)
+            since_mix = 0.0
+        if done:
+            return violation, epochs, touched, per_entry * touched + per_visit * visits
+        size = count if worst <= goal or since_whole >= _REVISIT * whole_cost else n_moved

@@ -1,0 +1,80 @@
+"""Coordinate descent, which tries each shortcut once it has spent as much as that would cost."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ref_solver._typing import Floats
+from ref_solver.design.storage import Gram
+from ref_solver.engine.model.hessian import Subproblem
+from ref_solver.engine.paper.inner_solver import N_IN
+from ref_solver.engine.quadratic import costs
+from ref_solver.engine.quadratic.descent import descend
+from ref_solver.engine.quadratic.mixing import new_memory
+from ref_solver.engine.shortcut import Shortcut
+
+# Even easy problems need about this many epochs for each digit of accuracy.
+_EPOCHS_PER_DIGIT = 5.0
+# The share of the cost of earlier subproblems that is expected again on the next.
+_RECALL = 0.5
+# After a vain attempt, a shortcut waits this much longer.
+_BACK_OFF = 4
+# A set too large for a Gram matrix, whose support is likely to fit one, is left for a smaller
+# set after this many epochs; each time it gets this much longer.
+_OVERSIZED_EPOCHS, _LONGER = 10.0, 1.2
+# Descend for at least this many times the cost of a mixing between two of them.
+_MIXING_SPACING = 2.0
+# On a tiny problem a slice of cost is very many epochs. Return to count them after this many.
+_SLICE_EPOCHS = 2000
+
+
+class TunedMinimiser:
+    """Remembers how hard the last subproblems were."""
+
+    def __init__(
+        self,
+        shortcuts: Sequence[Shortcut[costs.Progress, Subproblem]],
+        anderson: bool,
+        max_gram: int = costs.MAX_GRAM,
+    ) -> None:
+        self.shortcuts, self.max_gram = shortcuts, max_gram
+        self._mixing = _MIXING_SPACING * costs.MIXING if anderson else math.inf
+        self._seed = np.zeros(2, dtype=np.uint64)
+        self._source: object = None
+        self._recent, self._oversized_epochs = 0.0, _OVERSIZED_EPOCHS
+
+    def __call__(self, sub: Subproblem, goal: float, digits: float) -> Floats:
+        sub = sub._replace(coef=sub.coef.copy(), state=sub.state.copy())
+        columns = sub.hessian.columns
+        per_entry = float(costs.SPARSE_ENTRY if columns.is_sparse else 1)
+        epoch, limit = 2 * per_entry * columns.n_entries * sub.coef.size / columns.size, math.inf
+        if columns.n_samples <= self.max_gram < columns.size:
+            self._oversized_epochs *= _LONGER
+            limit = self._oversized_epochs * (epoch + 1)
+        if sub.hessian.source is not self._source:
+            self._source, self._recent = sub.hessian.source, _RECALL * self._recent
+        foreseen = max(self._recent, _EPOCHS_PER_DIGIT * digits * epoch)
+        tried_at, patience = [0.0] * len(self.shortcuts), [1] * len(self.shortcuts)
+        spent, epochs, violation, memory = 0.0, 0, math.inf, None
+        while violation > goal and epochs < N_IN and spent < limit:
+            budget = min(limit - spent, costs.SLICE, _SLICE_EPOCHS * costs.VISIT * sub.coef.size)
+            for i, shortcut in enumerate(self.shortcuts):
+                progress = costs.Progress(sub, epoch, foreseen, epochs)
+                wait = tried_at[i] + patience[i] * shortcut.price(progress) - spent
+                if wait <= 0:
+                    better = shortcut.attempt(progress)
+                    tried_at[i], patience[i] = spent, 1 if better else _BACK_OFF * patience[i]
+                    sub, memory = (better, None) if better else (sub, memory)
+                    wait = costs.PYTHON_CALL  # let descent revise what it found
+                budget = min(budget, wait)
+            memory = memory or new_memory(sub.coef, sub.state)
+            entry = 1.0 if isinstance(sub.model.columns, Gram) else per_entry
+            spacing = self._mixing * (sub.state.size + sub.coef.size)
+            prices = entry, float(costs.VISIT), spacing, float(budget)
+            violation, done, touched, cost = descend(*sub[1:], goal, prices, memory, self._seed)
+            spent, epochs = spent + cost, epochs + done
+            columns.work.entries += touched
+        columns.work.epochs += epochs
+        self._recent = _RECALL * self._recent + max(spent, epochs * epoch)
+        return sub.coef
