@@ -15,9 +15,8 @@ from ref_solver.engine.optimality.screening import Screen
 from ref_solver.engine.outer import Outcome, Parts
 from ref_solver.engine.paper import growth
 from ref_solver.engine.paper.inner_solver import inner_solver
-from ref_solver.engine.path.compression import Compression
-from ref_solver.engine.path.continuation import Continuation
 from ref_solver.engine.path.follow import Leg
+from ref_solver.engine.path.shortcuts import for_a_path, for_one_fit
 from ref_solver.engine.problem.point import Point
 from ref_solver.engine.problem.problem import Problem
 from ref_solver.engine.problem.working_set import InnerSolver, WorkingSet
@@ -46,14 +45,14 @@ def assemble(problem: Problem, strategy: Strategy) -> Parts:
     if not problem.datafit.quadratic:
         shortcuts.append(Retreat(problem))
     if strategy.tuned and strategy.working_set:
-        shortcuts.append(Continuation(problem, inner))
+        shortcuts += for_one_fit(problem, inner)
         parts = parts._replace(score=Screen(problem), grow=partial(grow_by_cost, problem.design))
     return parts._replace(inner_solver=partial(with_shortcuts, problem, shortcuts, inner))
 
 
 def path_shortcuts(problem: Problem, strategy: Strategy) -> list[Shortcut[Leg, list[Outcome]]]:
     """Return the ways to fit several values of alpha at once."""
-    return [Compression(problem, partial(assemble, strategy=strategy))] if strategy.tuned else []
+    return for_a_path(problem, partial(assemble, strategy=strategy)) if strategy.tuned else []
 
 
 def with_shortcuts(

@@ -1,0 +1,24 @@
+"""The shortcuts of this folder, in the order in which a tuned solver tries them."""
+
+from collections.abc import Callable
+
+from ref_solver.engine.outer import Outcome, Parts
+from ref_solver.engine.path.compression import Compression
+from ref_solver.engine.path.continuation import Continuation
+from ref_solver.engine.path.follow import Leg
+from ref_solver.engine.problem.point import Point
+from ref_solver.engine.problem.problem import Problem
+from ref_solver.engine.problem.working_set import InnerSolver, WorkingSet
+from ref_solver.engine.shortcut import Shortcut
+
+
+def for_one_fit(problem: Problem, inner: InnerSolver) -> list[Shortcut[WorkingSet, Point]]:
+    """Return the ways to reach one alpha through stronger ones."""
+    return [Continuation(problem, inner)]
+
+
+def for_a_path(
+    problem: Problem, assemble: Callable[[Problem], Parts]
+) -> list[Shortcut[Leg, list[Outcome]]]:
+    """Return the ways to fit several values of alpha at once."""
+    return [Compression(problem, assemble)]
