@@ -29,6 +29,8 @@ def versions(root: Path | None = None) -> dict[str, str]:
     kinds = [plugin.kind for plugin in plugins.solvers(root or benchmark_dir()).values()]
     packages = [name for kind in kinds for name in getattr(kind, "packages", ())]
     installed = {name: found for name in (*STACK, *packages) if (found := version(name))}
+    for kind in kinds:  # those in environments of their own
+        installed |= {k: v for k, v in getattr(kind, "versions", dict)().items() if v}
     return {"Python": platform.python_version(), **installed}
 
 

@@ -21,12 +21,14 @@ from benchmark_sparse_glm.measure.record import (
 )
 from benchmark_sparse_glm.measure.runs import has_bounds
 from benchmark_sparse_glm.measure.search import FIRST_TOL, TARGET, Outcome, Run, search
-from benchmark_sparse_glm.measure.timing import timed, turns
+from benchmark_sparse_glm.measure.timing import turns
 from benchmark_sparse_glm.suite import Problem
 
 # A single timing can be this far off, so a peer within this factor of the best stays in the race.
 MARGIN = 1.5
-SLACK_SECONDS = 0.01  # and a first run also pays for its page faults
+SLACK_SECONDS = 0.01
+# A first run pays for page faults and cold caches. One this short may be mostly that: redo it.
+COLD_SECONDS = 0.2
 # Ours gets longer than the cap, so that a loss is measured and not just bounded.
 OUR_CAP_FACTOR = 4
 # Quick runs, the noisiest, are repeated most: for about this long. Three rounds may take longer.
@@ -148,7 +150,11 @@ class Race:
         def run(budget: Any) -> Run:
             if DEFAULTS in self.results and entrant.strategy == "tolerance":
                 budget = FIRST_TOL  # which a solver at its defaults does not read
-            return entrant.run(self.problem, budget, limit)
+            result = entrant.run(self.problem, budget, limit)
+            if not self.runs[entrant.name] and result.time < COLD_SECONDS and not result.error:
+                again = entrant.run(self.problem, budget, limit)
+                return again if again.time < result.time and not again.error else result
+            return result
 
         for measure, beat in beats.items():
             strategy = "run_once" if measure == DEFAULTS else entrant.strategy
@@ -234,11 +240,3 @@ def _entry(outcome: Outcome, error: float) -> Entry:
     alpha = None if run.alpha is None else float(run.alpha)
     value = run.value if outcome.status == "reached" else None
     return dataclasses.replace(entry, value=value, error=max(error, 0.0), alpha=alpha)
-
-
-def pass_time(problem: Problem) -> float:
-    """The median time of one X.T @ y, the least that any certified answer can cost."""
-    times: list[float] = []
-    while len(times) < 3 or (len(times) < 25 and sum(times) < 0.1):
-        times.append(timed(lambda: problem.X.T @ problem.y).seconds)
-    return statistics.median(times)

@@ -101,6 +101,7 @@ class Row:
     code: str
     versions: dict[str, str]
     plugins: str = ""
+    gram_time: float | None = None
     held_out: bool = False
     needs_files: bool = False
     # The distance between the judge's bounds on the optimum, if it was too wide to certify it.

@@ -47,6 +47,7 @@ def load(file: Path) -> None:
 
 
 def prepare(problem: Problem) -> None:
+    release()
     solver = _held["kind"].get_instance()
     solver.set_objective(problem=problem)
     if strategy(solver) != "callback":  # where benchopt's warm-up needs its own objective
@@ -55,6 +56,8 @@ def prepare(problem: Problem) -> None:
 
 
 def release() -> None:
+    if hasattr(_held.get("solver"), "release"):  # a plain benchopt solver has no such method
+        _held["solver"].release()
     for name in ("solver", "problem", "judged"):
         _held.pop(name, None)
 

@@ -135,7 +135,7 @@ def test_no_limit_hides_a_peers_win(problem, cap, lead):
 
 
 def test_a_peer_that_was_unlucky_in_the_search_is_still_picked(problem):
-    unlucky = Fake("unlucky", lambda tol, k: 0.13 if k <= 2 else 0.09)
+    unlucky = Fake("unlucky", lambda tol, k: 0.13 if k <= 3 else 0.09)
     found = Race(problem, steady("skglm", 0.01), [steady("first", 0.1), unlucky], 100).run()
     assert fastest(found["suboptimality"]) == "unlucky"
 
@@ -144,6 +144,12 @@ def test_a_peer_that_was_stopped_early_still_bounds_the_ratio(problem):
     lucky = Fake("lucky", lambda tol, k: 2 if k <= 2 else 6)
     found = Race(problem, steady("skglm", 1), [lucky, steady("stopped", 4)], cap=100).run()
     assert str(ratio(found["suboptimality"])) == "≥3.01×"
+
+
+def test_a_cold_first_run_does_not_drop_a_peer(problem):
+    cold = Fake("cold", lambda tol, k: 0.1 if k == 1 else 0.005, lambda tol: tol)
+    found = Race(problem, steady("skglm", 0.01), [steady("first", 0.02), cold], 100).run()
+    assert fastest(found["suboptimality"]) == "cold"
 
 
 def test_a_hopeless_peer_runs_once(problem):

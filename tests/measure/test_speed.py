@@ -177,6 +177,7 @@ def test_publishing_shows_losses_and_touches_only_the_marked_places(released, ro
             row,
             data=name,
             held_out=held_out,
+            gram_time=0.4,
             uncertified="3e-05" * held_out,
             measures={"suboptimality": entries(theirs), "certificate": entries(8)},
         )
@@ -193,6 +194,7 @@ def test_publishing_shows_losses_and_touches_only_the_marked_places(released, ro
     assert re.search(r"net \| 2 +\| 2.00× +\| 0.50× +\| 8.00×", readme)
     assert "1 of 2, the worst at 0.50×" in readme
     assert "| beaten (held out)" in docs and "| won" not in docs and "gap 3e-05" in docs
+    assert "Gram product is 80%" in docs
     block = re.compile(r"<!-- speed -->.*<!-- /speed -->", re.DOTALL)
     assert block.sub("", readme) == block.sub("", (root / "README.md").read_text("utf-8"))
 

@@ -229,6 +229,10 @@ def _notes(row: Row) -> list[str]:
         notes.append(f"optimum not certified (gap {row.uncertified}): the best found stands in")
     if (excess := _objective_excess(row)) is not None:
         notes.append(f"objective {excess:+.2%} against upstream's")
+    entries = row.headline or {}
+    if row.gram_time and (name := fastest(entries)) and entries[name].status == "reached":
+        share = row.gram_time / entries[name].time
+        notes += [f"one Gram product is {share:.0%} of the peer's time"] * (0.5 <= share <= 1.25)
     if pair := _accuracies(row):
         notes.append("suboptimality {:.0e}, the peer's {:.0e}".format(*pair))
     return notes

@@ -15,12 +15,13 @@ from benchmark_sparse_glm.measure import record
 from benchmark_sparse_glm.measure.case import Data, Unavailable, load_data
 from benchmark_sparse_glm.measure.entrant import Entrant, Field
 from benchmark_sparse_glm.measure.machine import describe_machine, versions
-from benchmark_sparse_glm.measure.race import Race, measures_of, pass_time
+from benchmark_sparse_glm.measure.race import Race, measures_of
 from benchmark_sparse_glm.measure.record import Row, Table
 from benchmark_sparse_glm.measure.speed import page
 from benchmark_sparse_glm.measure.speed.plan import Planned
 from benchmark_sparse_glm.measure.table import write_text
 from benchmark_sparse_glm.measure.timing import timed
+from benchmark_sparse_glm.measure.yardsticks import gram_time, pass_time
 from benchmark_sparse_glm.suite.fingerprint import hash_sources, solver_code
 
 LIBRARY = Path(__file__).parents[2]
@@ -117,6 +118,7 @@ class TableRun:
             shape=list(problem.X.shape),
             entries=_entries(problem.X),
             pass_time=pass_time(problem),
+            gram_time=gram_time(problem),
             cap=old.cap if old else self.cap,
             lead=old.lead if old else self.lead,
             code=self.code,

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from benchmark_sparse_glm.measure.case import Case
 from benchmark_sparse_glm.measure.entrant import Field
 from benchmark_sparse_glm.measure.plugins import OURS, folder_in_use
-from benchmark_sparse_glm.measure.race import Race, pass_time
+from benchmark_sparse_glm.measure.race import Race
 from benchmark_sparse_glm.measure.record import CERTIFICATE, ratio
+from benchmark_sparse_glm.measure.yardsticks import pass_time
 
 # Samples, features, and entries per row.
 SHAPES = {"url": (2_396_130, 3_231_961, 116), "kdda": (8_407_752, 20_216_830, 36)}
