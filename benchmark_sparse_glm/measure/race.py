@@ -156,10 +156,11 @@ class Race:
                 return again if again.time < result.time and not again.error else result
             return result
 
-        for measure, beat in beats.items():
+        # A later measure's runs may overturn what an earlier one concluded, so that goes again.
+        for measure in [*beats, *list(beats)[:-1]]:
             strategy = "run_once" if measure == DEFAULTS else entrant.strategy
             error = self._error(measure)
-            outcome = search(run, error, strategy, beat, self.runs[entrant.name])
+            outcome = search(run, error, strategy, beats[measure], self.runs[entrant.name])
             self.results[measure][entrant.name] = _entry(outcome, error(outcome.run))
 
     def _finalists(self, measure: str) -> list[str]:

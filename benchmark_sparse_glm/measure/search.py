@@ -92,7 +92,13 @@ def _conclude(points: list[_Point], beat: float, loosest: Callable[..., Run]) ->
         # A larger budget is never truly quicker, so the least time is the least disturbed one.
         least = min(r.time for r in passed)
         return Outcome("reached", loosest(passed, key=lambda r: r.budget)._replace(time=least))
-    longest = max((p.run for p in points), key=lambda r: r.time)
+    # A run that another one bettered in less time was disturbed, and bounds nothing.
+    sound = (
+        p.run
+        for p in points
+        if p.lost or not any(q.error < p.error and q.run.time < p.run.time for q in points)
+    )
+    longest = max(sound, key=lambda r: r.time)
     if longest.time >= beat or any(p.run.cut_short for p in points):
         return Outcome("capped", longest)
     if points[-1].run.error:

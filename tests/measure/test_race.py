@@ -152,6 +152,13 @@ def test_a_cold_first_run_does_not_drop_a_peer(problem):
     assert fastest(found["suboptimality"]) == "cold"
 
 
+def test_a_disturbed_run_is_overturned_by_the_other_measures_runs(problem):
+    first = Fake("first", lambda tol, k: 2 if tol > 1e-4 else 9, lambda tol: tol)
+    disturbed = Fake("disturbed", lambda tol, k: 5 if k == 1 else 1.5, lambda tol: tol)
+    found = Race(problem, steady("skglm", 1), [first, disturbed], cap=100).run()
+    assert str(ratio(found["suboptimality"])) == "1.50×"
+
+
 def test_a_hopeless_peer_runs_once(problem):
     slow = steady("slow", 50)
     found = Race(problem, steady("skglm", 1), [steady("quick", 2), slow], cap=100).run()

@@ -145,9 +145,10 @@ def test_the_first_releases_table_is_shown_whole_on_any_machine(released):
     released.write_text(json.dumps(stored))
     result = invoke("show", released)
     assert result.exit_code == 0 and "another one" in result.output
-    assert all(mean in result.output for mean in ("≥3.96×", "≥4.01×", "≥2.59×", "≥5.79×"))
-
     table = read_table(released)
+    for mean in ("≥3.96×", "≥4.01×", "≥2.59×", "≥5.79×", "≥2.78×", "≥4.19×"):  # as then published
+        assert mean in page.headline(table)
+
     table.write(released)
     assert read_table(released) == table and table.rows.keys() == stored["cases"].keys()
     for key, case in stored["cases"].items():

@@ -42,9 +42,8 @@ def one_line(row: Row) -> str:
 def summary(rows: Sequence[Row]) -> str:
     lines = []
     for title, group in _groups(rows).items():
-        for held_out in (False, True):
-            if part := [row for row in group if row.held_out == held_out]:
-                sets = "held out" if held_out else "tuning"
+        for sets in ("tuning", "held out", "other files"):
+            if part := [row for row in group if _sets(row) == sets]:
                 lines.append((title, sets, str(len(part)), *_headline(part), *_certificate(part)))
     header = "Work", "Data sets", "Cases", "To suboptimality", "Lowest", "To the certificate"
     return "\n\n".join([grid((*header, "Lowest"), lines), *_remarks(rows)])
@@ -236,6 +235,10 @@ def _notes(row: Row) -> list[str]:
     if pair := _accuracies(row):
         notes.append("suboptimality {:.0e}, the peer's {:.0e}".format(*pair))
     return notes
+
+
+def _sets(row: Row) -> str:
+    return "held out" if row.held_out else "other files" if row.needs_files else "tuning"
 
 
 def _data(row: Row) -> str:
