@@ -63,7 +63,8 @@ def receive(stream: Any) -> Message:
 def serve(fit: Callable[..., Message], requests: IO[bytes], replies: IO[bytes]) -> None:
     """Answer each request, until the parent closes its end."""
     warnings.simplefilter("ignore")  # stopping short is the point of most runs
-    posed, answer = fit, {}
+    posed = fit
+    answer: Message = {}
     while True:
         try:
             request = receive(requests)
