@@ -26,8 +26,8 @@ from ref_solver.design.matrix import Design
 from ref_solver.engine.assembly import assemble, path_shortcuts
 from ref_solver.engine.optimality import certificate
 from ref_solver.engine.optimality.alpha_max import find_alpha_max
-from ref_solver.engine.outer import Outcome, minimise
-from ref_solver.engine.path.follow import Leg, follow
+from ref_solver.engine.outer import minimise
+from ref_solver.engine.path.follow import Leg, Stretch, follow
 from ref_solver.engine.penalty.layout import BlockPenalty, Layout
 from ref_solver.engine.problem.point import Point
 from ref_solver.engine.problem.problem import Problem
@@ -190,7 +190,7 @@ class Fit:
             work=self.problem.work,
         )
 
-    def follow(self, strengths: Floats, tol: float, max_iter: int) -> Iterator[Outcome]:
+    def follow(self, strengths: Floats, tol: float, max_iter: int) -> Iterator[Stretch]:
         """Solve for each alpha, or each C of the SVM, in turn."""
         leg = Leg(self.penalty, strengths, self.start, tol, max_iter)
         return follow(self.parts, path_shortcuts(self.problem, self.strategy), leg)

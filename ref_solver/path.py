@@ -1,14 +1,16 @@
 """Fit a model for a sequence of penalty strengths."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ref_solver._fit import Fit, check_stopping, numerics, warn_unconverged
+from ref_solver._typing import Floats, Indices
 from ref_solver._validation import check_count, check_flag, check_number, weight_array
 from ref_solver.datafits import Datafit, SVMDual
+from ref_solver.engine.path.follow import Stretch
 from ref_solver.penalties import Groups, Penalty, Rows
 from ref_solver.result import PathResult
 from ref_solver.strategy import Strategy
@@ -111,34 +113,71 @@ def path(
     return fits
 
 
-def _follow(fit: Fit, grid: np.ndarray, tol: float, max_iter: int, progress: bool) -> PathResult:
-    order, design = np.argsort(grid if fit.is_dual else -grid, kind="stable"), fit.problem.design
-    indices: Iterable[int] = order.tolist()
-    if progress:
-        from tqdm.auto import tqdm
-
-        indices = tqdm(indices, unit="fit")
-    count, n_features = grid.size, design.n_samples if fit.is_dual else design.size
-    out = PathResult(
-        alphas=grid,
-        coefs=np.zeros((count, n_features, *fit.output_shape)),
-        intercepts=np.zeros((count, *fit.output_shape)),
-        objectives=np.empty(count),
-        certificates=np.empty(count),
-        converged=np.empty(count, dtype=bool),
-        n_iters=np.empty(count, dtype=np.int64),
-        work=design.work,
+def _follow(fit: Fit, grid: Floats, tol: float, max_iter: int, progress: bool) -> PathResult:
+    order = np.argsort(grid if fit.is_dual else -grid, kind="stable")
+    fits = fit.follow(grid[order], tol, max_iter)
+    stretches, primals = [], []
+    for stretch in _with_progress(fits, grid.size) if progress else fits:
+        stretches.append(stretch[:-1])  # its predictor is as long as y, and is not kept
+        primals += [stretch.last.predictor.z[0]] if fit.is_dual else []
+    entries, coefs, *others = zip(*stretches, strict=True)
+    intercepts, objectives, certificates, n_iters = (
+        np.concatenate(x)[order.argsort()] for x in others
     )
-    for k, (point, status, history) in zip(
-        indices, fit.follow(grid[order], tol, max_iter), strict=True
-    ):
-        if fit.is_dual:
-            out.coefs[k] = point.predictor.z[0]
-        else:
-            out.intercepts[k] = fit.write(point, out.coefs[k])
-        out.objectives[k], out.certificates[k] = history[-1].objective, history[-1].certificate
-        out.converged[k], out.n_iters[k] = status == "converged", len(history) - 1
-    return out
+    if fit.is_dual:
+        n_features = len(primals[0])
+        support, rows = np.arange(n_features), np.array(primals)[order.argsort()]
+    else:
+        n_features = fit.problem.design.size
+        support, rows = _on_support(entries, coefs, order, fit.problem.n_tasks)
+        support, rows, intercepts = _in_users_terms(fit, support, rows, intercepts)
+    return PathResult._stored_sparsely(
+        n_features,
+        support,
+        rows.reshape(*rows.shape[:2], *fit.output_shape),
+        alphas=grid,
+        intercepts=intercepts.reshape(-1, *fit.output_shape),
+        objectives=objectives,
+        certificates=certificates,
+        converged=certificates <= tol,
+        n_iters=n_iters,
+        work=fit.problem.work,
+    )
+
+
+def _with_progress(fits: Iterator[Stretch], total: int) -> Iterator[Stretch]:
+    from tqdm.auto import tqdm
+
+    with tqdm(total=total, unit="fit") as bar:
+        for stretch in fits:
+            bar.update(len(stretch.coefs))
+            yield stretch
+
+
+def _on_support(
+    entries: Sequence[Indices], coefs: Sequence[Floats], order: Indices, n_tasks: int
+) -> tuple[Indices, Floats]:
+    """Return the features that are ever non-zero, and their coefficients by alpha and task."""
+    support, start = np.unique(np.concatenate(entries) // n_tasks), 0
+    rows = np.zeros((order.size, support.size * n_tasks))
+    for some, values in zip(entries, coefs, strict=True):
+        places = support.searchsorted(some // n_tasks) * n_tasks + some % n_tasks
+        rows[order[start : start + len(values), None], places] = values
+        start += len(values)
+    return support, rows.reshape(order.size, support.size, n_tasks)
+
+
+def _in_users_terms(
+    fit: Fit, support: Indices, rows: Floats, intercepts: Floats
+) -> tuple[Indices, Floats, Floats]:
+    shifts = fit.problem.design.shifts
+    if fit.scale is not None:
+        rows *= fit.scale[support, None]
+    if shifts is not None and fit.problem.fit_intercept:
+        intercepts = intercepts - shifts[support] @ rows
+    if fit.order is None:
+        return support, rows, intercepts
+    return np.sort(fit.order[support]), rows[:, fit.order[support].argsort()], intercepts
 
 
 def _check_has_alpha(penalty: Any) -> None:

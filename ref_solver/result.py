@@ -1,7 +1,11 @@
 """What `solve` and `path` return."""
 
+import math
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+from scipy import sparse
 
 from ref_solver._typing import Floats, Indices, Mask
 
@@ -81,7 +85,10 @@ class Result:
 
 @dataclass(frozen=True, eq=False)
 class PathResult:
-    """The fits along a path. The first axis of each array follows `alphas`; `work` is the total."""
+    """The fits along a path. The first axis of each array follows `alphas`; `work` is the total.
+
+    Only the features that are ever non-zero are stored. `coefs` is made when it is first read.
+    """
 
     alphas: Floats
     coefs: Floats
@@ -91,3 +98,32 @@ class PathResult:
     converged: Mask
     n_iters: Indices
     work: Work
+
+    @classmethod
+    def _stored_sparsely(cls, n_features: int, support: Indices, rows: Floats, **rest: Any) -> Self:
+        """`rows` holds the coefficients of the sorted features `support`."""
+        result = object.__new__(cls)
+        vars(result).update(rest, _n_features=n_features, _support=support, _rows=rows)
+        return result
+
+    @property
+    def sparse_coefs(self) -> sparse.csr_array:
+        """`coefs` as a sparse array with a row per alpha, without making the dense one."""
+        if "coefs" in vars(self):
+            return sparse.csr_array(self.coefs.reshape(len(self.coefs), -1))
+        stored = vars(self)
+        rows, width = stored["_rows"], math.prod(stored["_rows"].shape[2:])
+        some = sparse.csr_array(rows.reshape(len(rows), rows[0].size))
+        columns = stored["_support"][some.indices // width] * width + some.indices % width
+        shape = len(rows), stored["_n_features"] * width
+        return sparse.csr_array((some.data, columns, some.indptr), shape=shape)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Floats:
+            if name != "coefs":
+                raise AttributeError(f"'PathResult' object has no attribute {name!r}")
+            rows = self._rows
+            coefs = vars(self)[name] = np.zeros((len(rows), self._n_features, *rows.shape[2:]))
+            coefs[:, self._support] = rows
+            return coefs

@@ -12,10 +12,10 @@ from ref_solver.engine.newton.unpenalised import settle
 from ref_solver.engine.optimality.jumps import after_jumps
 from ref_solver.engine.optimality.scores import score_all
 from ref_solver.engine.optimality.screening import Screen
-from ref_solver.engine.outer import Outcome, Parts
+from ref_solver.engine.outer import Parts
 from ref_solver.engine.paper import growth
 from ref_solver.engine.paper.inner_solver import inner_solver
-from ref_solver.engine.path.follow import Leg
+from ref_solver.engine.path.follow import PathShortcut
 from ref_solver.engine.path.shortcuts import for_a_path, for_one_fit
 from ref_solver.engine.problem.point import Point
 from ref_solver.engine.problem.problem import Problem
@@ -50,7 +50,7 @@ def assemble(problem: Problem, strategy: Strategy) -> Parts:
     return parts._replace(inner_solver=partial(with_shortcuts, problem, shortcuts, inner))
 
 
-def path_shortcuts(problem: Problem, strategy: Strategy) -> list[Shortcut[Leg, list[Outcome]]]:
+def path_shortcuts(problem: Problem, strategy: Strategy) -> list[PathShortcut]:
     """Return the ways to fit several values of alpha at once."""
     return for_a_path(problem, partial(assemble, strategy=strategy)) if strategy.tuned else []
 

@@ -108,8 +108,8 @@ def compressed_path(X, y, alphas, tol, **options):
     shortcut = Watched(Compression(fit.problem, partial(assemble, strategy=Strategy())), True)
     fits = list(follow(fit.parts, [shortcut], Leg(fit.penalty, alphas, fit.start, tol, 100)))
     coefs = np.zeros((len(alphas), X.shape[1]))
-    intercepts = [fit.write(each.point, out) for each, out in zip(fits, coefs, strict=True)]
-    assert all(each.status == "converged" for each in fits)
+    intercepts = [fit.write(each.last, out) for each, out in zip(fits, coefs, strict=True)]
+    assert all(each.certificates <= tol for each in fits)
     return len(shortcut.results[0] or ()), coefs, intercepts
 
 
@@ -207,8 +207,8 @@ def test_only_a_fine_path_reuses_passes(layout, n_alphas, passes_saved):
     fit = pose(layout(X), y, Quadratic(), L1(1), fit_intercept=True)
     alphas = fit.alpha_max() * np.geomspace(1, 0.03, n_alphas)
     fits = list(follow(fit.parts, [], Leg(fit.penalty, alphas, fit.start, 1e-10, 100)))
-    assert fit.problem.work.passes == sum(len(each.history) for each in fits) - passes_saved
-    for alpha, (point, _, _) in zip(alphas, fits, strict=True):
+    assert fit.problem.work.passes == sum(each.n_iters[0] + 1 for each in fits) - passes_saved
+    for alpha, (*_, point) in zip(alphas, fits, strict=True):
         residual = y - X[:, point.entries] @ point.coef - point.intercept
         assert np.abs(X.T @ residual).max() / 60 <= alpha * (1 + 1e-4)
 

@@ -20,7 +20,7 @@ from ref_solver.design.matrix import Design
 from ref_solver.design.products import write_products
 from ref_solver.engine.optimality.scores import score
 from ref_solver.engine.outer import Outcome, Parts, minimise
-from ref_solver.engine.path.follow import Leg
+from ref_solver.engine.path.follow import Leg, Stretch
 from ref_solver.engine.penalty.layout import BlockPenalty
 from ref_solver.engine.problem.point import Point
 from ref_solver.engine.problem.problem import Problem
@@ -59,7 +59,7 @@ class Compression:
             return math.inf
         return costs.gram(design, design) - leg.strengths.size * design.n_entries
 
-    def attempt(self, leg: Leg) -> list[Outcome] | None:
+    def attempt(self, leg: Leg) -> list[Stretch] | None:
         small, fits, self._tried = self._compress(), [], True
         if small is None:
             return None
@@ -76,7 +76,7 @@ class Compression:
                 break
             found = self.problem.point(*point[:2], small.mean_target - small.means @ rows)
             history[-1] = replace(history[-1], certificate=certificate)
-            fits.append(Outcome(found, "converged", history))
+            fits.append(Stretch.of(Outcome(found, "converged", history)))
         return fits
 
     def _compress(self) -> _Small | None:

@@ -4,7 +4,9 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ref_solver._typing import Floats
+import numpy as np
+
+from ref_solver._typing import Floats, Indices
 from ref_solver.engine.outer import Outcome, Parts, minimise
 from ref_solver.engine.penalty.layout import BlockPenalty
 from ref_solver.engine.problem.point import Point
@@ -21,15 +23,36 @@ class Leg(NamedTuple):
     max_iter: int
 
 
-def follow(
-    parts: Parts, shortcuts: Sequence[Shortcut[Leg, list[Outcome]]], leg: Leg
-) -> Iterator[Outcome]:
-    """Yield a fit for each strength. A shortcut returns certified fits for the next few."""
+class Stretch(NamedTuple):
+    """The fits for some consecutive strengths, a row each. `coefs` holds the sorted `entries`."""
+
+    entries: Indices
+    coefs: Floats
+    intercepts: Floats
+    objectives: Floats
+    certificates: Floats
+    n_iters: Indices
+    last: Point
+
+    @classmethod
+    def of(cls, outcome: Outcome) -> "Stretch":
+        point, step = outcome.point, outcome.history[-1]
+        objective, certificate = np.array([[step.objective], [step.certificate]])
+        fit = point.coef[None], point.intercept[None], objective, certificate
+        return cls(point.entries, *fit, np.array([len(outcome.history) - 1]), point)
+
+
+PathShortcut = Shortcut[Leg, list[Stretch]]
+
+
+def follow(parts: Parts, shortcuts: Sequence[PathShortcut], leg: Leg) -> Iterator[Stretch]:
+    """Yield the fits in order. A shortcut returns certified fits for the next few strengths."""
     while leg.strengths.size:
         attempts = (shortcut.attempt(leg) for shortcut in shortcuts if shortcut.price(leg) <= 0)
         fits = next(filter(None, attempts), None)
         if not fits:
-            penalty = leg.penalty.at(float(leg.strengths[0]))
-            fits = [minimise(parts, penalty, leg.point, leg.tol, leg.max_iter, time.perf_counter())]
+            penalty, started = leg.penalty.at(float(leg.strengths[0])), time.perf_counter()
+            fits = [Stretch.of(minimise(parts, penalty, leg.point, leg.tol, leg.max_iter, started))]
         yield from fits
-        leg = leg._replace(strengths=leg.strengths[len(fits) :], point=fits[-1].point)
+        done = sum(len(stretch.coefs) for stretch in fits)
+        leg = leg._replace(strengths=leg.strengths[done:], point=fits[-1].last)

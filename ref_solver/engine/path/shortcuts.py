@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from ref_solver.engine.outer import Outcome, Parts
+from ref_solver.engine.outer import Parts
 from ref_solver.engine.path.compression import Compression
 from ref_solver.engine.path.continuation import Continuation
-from ref_solver.engine.path.follow import Leg
+from ref_solver.engine.path.follow import PathShortcut
 from ref_solver.engine.problem.point import Point
 from ref_solver.engine.problem.problem import Problem
 from ref_solver.engine.problem.working_set import InnerSolver, WorkingSet
@@ -17,8 +17,6 @@ def for_one_fit(problem: Problem, inner: InnerSolver) -> list[Shortcut[WorkingSe
     return [Continuation(problem, inner)]
 
 
-def for_a_path(
-    problem: Problem, assemble: Callable[[Problem], Parts]
-) -> list[Shortcut[Leg, list[Outcome]]]:
+def for_a_path(problem: Problem, assemble: Callable[[Problem], Parts]) -> list[PathShortcut]:
     """Return the ways to fit several values of alpha at once."""
     return [Compression(problem, assemble)]

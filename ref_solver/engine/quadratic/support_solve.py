@@ -43,7 +43,9 @@ class SupportSolve:
 
     def attempt(self, progress: costs.Progress) -> Subproblem | None:
         sub, hessian, factor = progress.sub, progress.sub.hessian, self._kept(progress.sub)
-        (entries, smooth), work = _smooth_part(sub.blocks, sub.coef), hessian.columns.work
+        work, smooth = hessian.columns.work, np.empty((4, sub.coef.size))
+        entries = _smooth_part(sub.blocks, sub.coef, smooth)
+        smooth = smooth[:, : entries.size]
         if entries.size == 0:
             return None
         if isinstance(sub.model.columns, Gram):
@@ -78,14 +80,14 @@ class SupportSolve:
 
 
 @allocating_kernel
-def _smooth_part(blocks: Blocks, coef: Floats) -> tuple[Indices, Floats]:
+def _smooth_part(blocks: Blocks, coef: Floats, smooth: Floats) -> Indices:
     """Return the coefficients that sit at no corner and no bound, and describe them.
 
     The four rows of the description are the penalty's slope, its second derivative, and the
     bounds between which it has no corner.
     """
     g, count = blocks.g, 0
-    entries, smooth = np.empty(coef.size, np.int64), np.empty((4, coef.size))
+    entries = np.empty(coef.size, np.int64)
     for e in range(coef.size):
         x, corner = coef[e], g.left != g.right and blocks.weights[e] > 0
         if g.lower < x < g.upper and not (corner and x == 0):
@@ -94,7 +96,7 @@ def _smooth_part(blocks: Blocks, coef: Floats) -> tuple[Indices, Floats]:
             smooth[2, count] = max(g.lower, 0.0) if corner and x > 0 else g.lower
             smooth[3, count] = min(g.upper, 0.0) if corner and x < 0 else g.upper
             count += 1
-    return entries[:count], smooth[:, :count]
+    return entries[:count]  # one array only: numba crashes if Ctrl-C lands while it packs several
 
 
 @allocating_kernel
