@@ -27,6 +27,7 @@ class Entrant:
         self.plugin, self.name, self.max_grace = plugin, plugin.name, max_grace
         self.worker: Worker | None = None
         self.problem: Problem | None = None
+        self.loading = False
         self.start_seconds = self.warm_up_seconds = 0.0
 
     @property
@@ -57,17 +58,28 @@ class Entrant:
             self.close()
             return Run(budget, limit, cut_short=True) if ended else Run(budget, 0, error=str(error))
 
-    def _prepared(self, problem: Problem) -> Worker:
+    def start(self) -> None:
+        """Begin the imports, without waiting for them."""
         if self.worker is None:
-            start, self.worker = time.perf_counter(), Worker()
-            self.worker.call(runs.load, self.plugin.file)
-            self.start_seconds, self.warm_up_seconds = time.perf_counter() - start, 0.0
+            self.worker, self.loading = Worker(), True
+            self.worker.send(runs.load, self.plugin.file)
+
+    def started(self) -> Worker:
+        self.start()
+        assert self.worker is not None
+        if self.loading:
+            self.loading = False
+            self.start_seconds, self.warm_up_seconds = self.worker.receive(), 0.0
+        return self.worker
+
+    def _prepared(self, problem: Problem) -> Worker:
+        worker = self.started()
         if self.problem is not problem:
             start = time.perf_counter()
-            self.worker.call(runs.prepare, problem)
+            worker.call(runs.prepare, problem)
             self.problem = problem
             self.warm_up_seconds = max(self.warm_up_seconds, time.perf_counter() - start)
-        return self.worker
+        return worker
 
     def release(self) -> None:
         """Free the worker's copy of the problem."""
@@ -100,6 +112,17 @@ class Field:
 
     def able(self, problem: str) -> list[Entrant]:
         return [peer for peer in self.peers if peer.plugin.solves(problem)]
+
+    def start(self, peers: Sequence[Entrant]) -> None:
+        """Start these workers and ours side by side, now that nothing is being timed."""
+        entrants = [self.ours, *peers]
+        for entrant in entrants:
+            entrant.start()
+        for entrant in entrants:
+            try:
+                entrant.started()
+            except (Raised, Died):  # its first run will meet this again, and report it
+                entrant.close()
 
     def keep_for(self, problems: Collection[str]) -> None:
         """End the workers that none of these problems needs, to free their memory."""

@@ -70,24 +70,17 @@ class Race:
         if SUBOPTIMALITY in self.results:
             self._certify([self.ours, *able])
         self._search(self.ours)
-        for peer in self.peers:
-            if known is None and not skips[peer.name]:
-                self._search(peer)
-                if not any(peer.name in self._finalists(measure) for measure in self.results):
-                    peer.release()
-                continue
-            for measure, entries in self.results.items():
-                skipped = Entry("skipped", skips[peer.name] or "")
-                entries[peer.name] = known[measure][peer.name] if known else skipped
-        finalists = {m: self._finalists(m) for m in self.results}
+        for entries in self.results.values():
+            entries |= {name: Entry("skipped", why) for name, why in skips.items() if why}
         if known:
-            for measure, names in finalists.items():
-                names[:] = [n for n in names if n == OURS]
-                name = fastest({n: e for n, e in known[measure].items() if e.status == "reached"})
-                if name and not skips[name]:
-                    names.append(name)
-                    self._demote_others(measure, name)
-        self._repeat(finalists)
+            self._retime(known, able)
+        else:
+            self._race(able)
+            # The limits came from single runs. If the medians are far longer, they were too short.
+            if early := [peer for peer in able if self._dropped_early(peer)]:
+                for peer in early:
+                    self.runs[peer.name] = [r for r in self.runs[peer.name] if not r.cut_short]
+                self._race(early)
         for entries in self.results.values():
             _mark_open(entries)
         if DEFAULTS in self.results:
@@ -96,11 +89,29 @@ class Race:
             entrant.release()
         return self.results
 
-    def _demote_others(self, measure: str, name: str) -> None:
-        """Medians from an earlier day do not compete with today's."""
-        entries = self.results[measure]
-        for other in set(entries) - {OURS, name}:
-            entries[other] = dataclasses.replace(entries[other], repeats=0)
+    def _race(self, peers: Sequence[Entrant]) -> None:
+        for peer in peers:
+            self._search(peer)
+            if not any(peer.name in self._finalists(measure) for measure in self.results):
+                peer.release()
+        self._repeat({measure: self._finalists(measure) for measure in self.results})
+
+    def _dropped_early(self, peer: Entrant) -> bool:
+        return any(
+            entries[peer.name].status == "capped"
+            and MARGIN * entries[peer.name].time + SLACK_SECONDS < self._time_to_beat(peer, measure)
+            for measure, entries in self.results.items()
+        )
+
+    def _retime(self, known: dict[str, Entries], peers: Sequence[Entrant]) -> None:
+        finalists = {}
+        for measure, entries in self.results.items():
+            stored = {peer.name: known[measure][peer.name] for peer in peers}
+            best = fastest({name: e for name, e in stored.items() if e.status == "reached"})
+            finalists[measure] = self._finalists(measure) + ([best] if best else [])
+            # Medians from an earlier day do not compete with today's.
+            entries |= {name: dataclasses.replace(e, repeats=0) for name, e in stored.items()}
+        self._repeat(finalists)
 
     def _certify(self, entrants: Sequence[Entrant]) -> None:
         """Ask one solver after another for more digits, until the judge's bounds meet."""

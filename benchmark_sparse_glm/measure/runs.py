@@ -41,9 +41,11 @@ def strategy(kind: Any) -> str:
     return kind.sampling_strategy or getattr(criterion, "strategy", None) or "iteration"
 
 
-def load(file: Path) -> None:
+def load(file: Path) -> float:
+    """Returns the processor time that this worker has needed to start."""
     load_problems(file.parents[1])  # so that this folder's problems can be unpickled
     _held["kind"] = plugins.load(file, "Solver")
+    return time.process_time()
 
 
 def prepare(problem: Problem) -> None:

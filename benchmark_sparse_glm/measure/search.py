@@ -13,11 +13,14 @@ FIRST_TOL = 1e-2
 RESOLUTION = 2.0
 # The longest step between tolerances, since the error only roughly follows the tolerance.
 MAX_STEP = 1e2
+# A step is shortened, down to this, rather than send a slow solver far past its limit. Until two
+# runs say more, time is taken to grow as this power of 1 / tolerance.
+LEAST_AFFORDABLE_STEP, FIRST_GROWTH = 4.0, 0.7
 # Iterations grow by this factor until the target is passed, and end within a tenth of the least.
 ITERATION_STEP = 4
 # A smaller budget cannot save much once a failing run takes this share of a passing one.
 SAME_TIME = 0.9
-MAX_RUNS = 16
+MAX_RUNS = 24
 # Runs that were ended or failed, and runs that were too slow to matter, before giving up.
 MAX_LOST_RUNS, MAX_SLOW_RUNS = 2, 4
 
@@ -153,7 +156,7 @@ def _next_tol(points: list[_Point], beat: float) -> float | None:
     if loose.time >= beat or loose.budget <= SMALLEST_TOL:
         return None
     if tight is None:
-        return max(loose.budget / _step(short), SMALLEST_TOL)
+        return max(loose.budget / min(_step(short), _affordable_step(short, beat)), SMALLEST_TOL)
     if loose.budget <= RESOLUTION * _budget(tight):
         return None
     # The first run also pays for its page faults, so its time says too little.
@@ -170,6 +173,17 @@ def _broke_down(point: _Point, points: list[_Point]) -> bool:
     """Some solvers return their starting point when asked for too much."""
     looser = (other for other in points if _budget(other) > _budget(point))
     return any(MAX_STEP * other.error < point.error for other in looser)
+
+
+def _affordable_step(short: list[_Point], beat: float) -> float:
+    """The step that should take a run a little past `beat`, if time grows as it has so far."""
+    last, growth = short[0].run, FIRST_GROWTH
+    if not math.isfinite(beat) or min(p.run.time for p in short) <= 0:
+        return MAX_STEP
+    if len(short) > 1:
+        before = short[1].run
+        growth = math.log(last.time / before.time) / math.log(before.budget / last.budget)
+    return max((1.3 * beat / last.time) ** (1 / max(growth, 0.1)), LEAST_AFFORDABLE_STEP)
 
 
 def _step(short: list[_Point]) -> float:

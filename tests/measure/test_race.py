@@ -140,10 +140,11 @@ def test_a_peer_that_was_unlucky_in_the_search_is_still_picked(problem):
     assert fastest(found["suboptimality"]) == "unlucky"
 
 
-def test_a_peer_that_was_stopped_early_still_bounds_the_ratio(problem):
+@pytest.mark.parametrize(("lead", "expected"), [(100, "4.00×"), (3, "≥3.00×")])
+def test_a_peer_stopped_by_a_lucky_run_goes_again_or_bounds_the_ratio(problem, lead, expected):
     lucky = Fake("lucky", lambda tol, k: 2 if k <= 2 else 6)
-    found = Race(problem, steady("skglm", 1), [lucky, steady("stopped", 4)], cap=100).run()
-    assert str(ratio(found["suboptimality"])) == "≥3.01×"
+    found = Race(problem, steady("skglm", 1), [lucky, steady("stopped", 4)], 100, lead).run()
+    assert str(ratio(found["suboptimality"])) == expected
 
 
 def test_a_cold_first_run_does_not_drop_a_peer(problem):
