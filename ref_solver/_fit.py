@@ -9,7 +9,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ref_solver._threads import own_threads
 from ref_solver._typing import Floats, Indices
@@ -22,6 +21,7 @@ from ref_solver._validation import (
 )
 from ref_solver.datafits import Datafit, SVMDual
 from ref_solver.design.convert import Matrix, check_matrix
+from ref_solver.design.held import as_design
 from ref_solver.design.matrix import Design
 from ref_solver.engine.assembly import assemble, path_shortcuts
 from ref_solver.engine.optimality import certificate
@@ -113,20 +113,18 @@ class Fit:
         fit_intercept: bool,
         standardize: bool,
     ) -> Problem:
-        if not weights.all():
-            kept = np.flatnonzero(weights)
-            finite_array("X", X.data if sparse.issparse(X) else X)
-            X = X.tocsr()[kept] if sparse.issparse(X) else X[kept]
+        kept = None if weights.all() else np.flatnonzero(weights)
+        if kept is not None:
             y, weights, offset = y[kept], weights[kept], None if offset is None else offset[kept]
             datafit.check(y)
             if datafit.output_shape(y) != self.output_shape:
                 raise ValueError("Every class in y needs a sample with a positive sample_weight.")
         weights = weights / weights.sum()
         centred = fit_intercept or datafit.shift_invariant
-        design = Design(X, centred, Work())
+        design = as_design(X, centred, Work(), kept)
         if standardize:
             self.scale = _inverse_deviations(
-                design if centred else Design(X, True, Work()), weights
+                design if centred else as_design(X, True, Work(), kept), weights
             )
             design.rescale(self.scale)
         if offset is not None:
@@ -142,7 +140,7 @@ class Fit:
         The variables are the multipliers over the sample weights, so that all share one box.
         """
         SVMDual().check(y[weights > 0])
-        design = Design(X.T, False, Work())
+        design = as_design(X.T, False, Work())
         design.rescale(y * weights)
         self.scale = weights
         return SVMDualProblem(design, weights if offset is None else weights * (1 - y * offset))

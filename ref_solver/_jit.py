@@ -1,12 +1,14 @@
 """How kernels are compiled and cached on disk."""
 
 import hashlib
+import logging
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -22,6 +24,28 @@ OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "_nrt": False,
 }
+
+
+class _Notice(event.Listener):
+    """Says, once in a process, why a fit stalls. A kernel loaded from the cache sends no event."""
+
+    def __init__(self) -> None:
+        self.given = False
+
+    def on_start(self, event: Any) -> None:
+        module = event.data["dispatcher"].py_func.__module__ or ""
+        if not self.given and module.startswith("ref_solver."):
+            self.given = True
+            logging.getLogger("ref_solver").warning(
+                "ref_solver is compiling the kernels that this fit needs, and will cache them. "
+                "`python -m ref_solver.precompile` compiles them ahead."
+            )
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
 
 
 @cache

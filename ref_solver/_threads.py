@@ -12,7 +12,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -32,18 +32,24 @@ def _allowed() -> list[int]:
     return [library.num_threads for library in _blas().lib_controllers]
 
 
+def _allow(counts: list[int]) -> None:
+    if counts:
+        for library, count in zip(_blas().lib_controllers, counts, strict=True):
+            library.set_num_threads(count)
+
+
 class _Owner:
     """The one fit that holds BLAS's limit, which is shared by the whole process."""
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
-        self.limit = ExitStack()
+        self.allowed: list[int] = []
         self.thread: int | None = None
         self.count = 1
 
     def release(self) -> None:
-        self.limit.close()
-        self.thread, self.count = None, 1
+        _allow(self.allowed)
+        self.thread, self.count, self.allowed = None, 1, []
 
     def reset_after_fork(self) -> None:
         self.release()
@@ -65,7 +71,8 @@ def own_threads() -> Iterator[None]:
     try:
         allowed = _allowed()
         if max(allowed, default=1) > 1:
-            _OWNER.limit.enter_context(_blas().limit(limits=1))
+            _OWNER.allowed = allowed
+            _allow([1] * len(allowed))
             if max(_allowed()) == 1:
                 _OWNER.thread, _OWNER.count = threading.get_ident(), min(allowed)
         yield

@@ -9,12 +9,15 @@ from scipy import sparse
 
 from ref_solver._typing import Floats
 
+# A larger array is checked through its extremes, which needs no mask of its size.
+_MASK_ENTRIES = 1 << 20
+
 
 def check_number(
     name: str, value: Any, low: float = 0.0, high: float = math.inf, *, strict: bool = False
 ) -> None:
     """Require a finite real number in [low, high], or in (low, high] when `strict`."""
-    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    real = isinstance(value, (float, numbers.Real)) and not isinstance(value, bool)
     if not (real and math.isfinite(value) and low <= value <= high) or (strict and value == low):
         wanted = f"{'>' if strict else '>='} {low:g}"
         wanted += f" and <= {high:g}" if high < math.inf else ""
@@ -23,33 +26,43 @@ def check_number(
 
 def check_count(name: str, value: Any, low: int = 0) -> None:
     """Require an integer of at least `low`."""
-    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or value < low:
+    if not isinstance(value, (int, numbers.Integral)) or isinstance(value, bool) or value < low:
         raise ValueError(f"{name} must be an integer >= {low}, got {value!r}.")
 
 
 def check_flag(name: str, value: Any) -> None:
     """Require True or False."""
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(value, (bool, np.bool_)):
         raise ValueError(f"{name} must be True or False, got {value!r}.")
 
 
-def as_floats(name: str, value: Any, order: Any = None) -> Floats:
-    """Convert to float64, refusing what the conversion would lose."""
-    if sparse.issparse(value):
-        raise ValueError(f"{name} must be a dense array, got a sparse one.")
-    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked entries. Fill or drop them.")
+def as_reals(name: str, value: Any) -> np.ndarray:
+    """Return an array of real numbers, in its own type if kernels can read that."""
+    if type(value) is not np.ndarray:
+        if sparse.issparse(value):
+            raise ValueError(f"{name} must be a dense array, got a sparse one.")
+        if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+            raise ValueError(f"{name} has masked entries. Fill or drop them.")
     try:
         array = np.asarray(value)
-        if array.dtype.kind not in "biufO":
-            raise TypeError(f"its type is {array.dtype}")
-        return np.asarray(array, dtype=np.float64, order=order)
+        dtype = array.dtype
+        if dtype.kind not in "biufO":
+            raise TypeError(f"its type is {dtype}")
+        readable = (dtype.char in "df" or dtype.kind in "biu") and dtype.isnative
+        return array if readable and array.flags.aligned else array.astype(np.float64)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must hold real numbers: {error}.") from None
 
 
-def check_finite(name: str, array: Floats) -> None:
+def as_floats(name: str, value: Any, order: Any = None) -> Floats:
+    """Convert to float64, refusing what the conversion would lose."""
+    return np.asarray(as_reals(name, value), dtype=np.float64, order=order)
+
+
+def check_finite(name: str, array: np.ndarray) -> None:
     """Refuse NaN and infinities."""
+    if array.size > _MASK_ENTRIES:
+        array = np.array([array.min(), array.max()])
     if not np.isfinite(array).all():
         raise ValueError(f"{name} contains {'NaN' if np.isnan(array).any() else 'infinity'}.")
 

@@ -1,20 +1,24 @@
-"""Check a user's X, and bring it to float64 columns without changing or needlessly copying it."""
+"""Check a user's X, without changing or needlessly copying it."""
 
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ref_solver._typing import Floats, Indices
-from ref_solver._validation import as_floats, check_finite
+from ref_solver._threads import run_all, slices
+from ref_solver._typing import Floats, Indices, Mask
+from ref_solver._validation import as_floats, as_reals, check_finite
+from ref_solver.design.storage import read_only
 
-Matrix = Any  # a float64 ndarray, or a sparse matrix whose indices have been checked
+Matrix = Any  # an ndarray of real numbers, or a sparse matrix whose indices have been checked
 
 # A column whose mean is this many standard deviations loses 4 digits to implicit centring.
 _FAR_FROM_ZERO = 100.0
 # Rows that are looked at to rule out most dense columns at no cost, and how far apart they may be
 # in a column that is far from zero: 15 standard deviations or more.
 _PROBE_ROWS, _PROBE_SPREAD = 6, 15 / _FAR_FROM_ZERO
+# Fewer indices are checked before a thread has started.
+_THREADED_INDICES = 8_000_000
 
 
 def check_matrix(X: Any) -> Matrix:
@@ -22,11 +26,12 @@ def check_matrix(X: Any) -> Matrix:
     sparse_frame = hasattr(X, "sparse") and hasattr(X.sparse, "to_coo")
     if sparse_frame and all(dtype.fill_value == 0 for dtype in X.dtypes):
         X = X.sparse.to_coo()
-    if not sparse.issparse(X):
-        X = as_floats("X", X)
+    dense = not sparse.issparse(X)
+    if dense:
+        X = as_reals("X", X)
     if X.ndim != 2 or 0 in X.shape:
         raise ValueError(f"X must have 2 dimensions, samples and features, got shape {X.shape}.")
-    if not sparse.issparse(X):
+    if dense:
         return X
     if max(X.shape) >= 2**31:
         raise ValueError(f"Sparse X must have fewer than 2**31 rows and columns, got {X.shape}.")
@@ -37,7 +42,12 @@ def check_matrix(X: Any) -> Matrix:
         _check_range(X.col, X.shape[1])
     else:
         _check_compressed(X)
-    if X.dtype != np.float64:  # before any duplicates are summed, which could overflow
+    return X if X.dtype == np.float32 else with_float64(X)
+
+
+def with_float64(X: Matrix) -> Matrix:
+    """Convert a sparse matrix's values. Do so before duplicates are summed, which could round."""
+    if X.dtype != np.float64:
         data = as_floats("X", X.data)
         parts = (data, (X.row, X.col)) if X.format == "coo" else (data, X.indices, X.indptr)
         X = type(X)(parts, shape=X.shape)
@@ -54,7 +64,9 @@ def _check_compressed(X: Any) -> None:
 
 
 def _check_range(indices: Indices, size: int) -> None:
-    if indices.size and unsigned(indices).max() >= size:  # negative indices wrap to large ones
+    parts = slices(indices.size, indices.size // _THREADED_INDICES)
+    largest = run_all(lambda part: unsigned(indices[part]).max(), parts)  # negative ones wrap
+    if max(largest, default=0) >= size:
         bad = indices[(indices < 0) | (indices >= size)][0]
         raise ValueError(f"Sparse X has indices out of range: {bad} is not in [0, {size}).")
 
@@ -64,11 +76,37 @@ def unsigned(indices: Indices) -> Indices:
     return indices.view(f"u{indices.itemsize}")
 
 
+def compressed(X: Any) -> tuple[Floats, Indices, Indices]:
+    """Return the values, indices and indptr of a CSC or CSR matrix, as kernels take them."""
+
+    def narrow(indices: Indices) -> Indices:
+        if indices.itemsize == 4:
+            return unsigned(np.ascontiguousarray(indices))
+        return indices.astype(np.uint32)
+
+    indptr = narrow(X.indptr) if X.indptr[-1] < 2**32 else unsigned(X.indptr)
+    return read_only(np.ascontiguousarray(X.data)), read_only(narrow(X.indices)), read_only(indptr)
+
+
 def check_squares(squares: Floats | float, values: Floats) -> None:
     """Use sums of squares of X's `values` to tell whether X is finite."""
     if not np.isfinite(squares).all():
         check_finite("X", values)
         raise ValueError("X has values so large that their squares overflow. Rescale it.")
+
+
+def is_far(mean: Any, deviation: Any) -> Mask:
+    """Tell whether a column is too far from zero to be centred implicitly."""
+    return np.abs(mean) > _FAR_FROM_ZERO * deviation
+
+
+def suspects_of_being_far(X: Matrix, rows: Indices | None = None) -> Indices:
+    """Return the dense columns that a few of these rows cannot show to be near zero."""
+    step = max(1, len(X if rows is None else rows) // _PROBE_ROWS)
+    probe = np.array(X[::step] if rows is None else X[rows[::step]], dtype=np.float64, order="C")
+    limit = np.abs(probe[0]) * _PROBE_SPREAD
+    probe[1:] -= probe[0]
+    return (np.abs(probe[1:], out=probe[1:]).max(axis=0, initial=0.0) < limit).nonzero()[0]
 
 
 def shift_far_columns(X: Matrix) -> tuple[Matrix, Floats | None]:
@@ -83,17 +121,14 @@ def shift_far_columns(X: Matrix) -> tuple[Matrix, Floats | None]:
         suspects = np.flatnonzero(full) if full.any() else np.empty(0, dtype=np.int64)
         values = X.data
     else:
-        probe = np.ascontiguousarray(X[:: max(1, n // _PROBE_ROWS)])
-        spread = np.abs(probe - probe[0]).max(axis=0)
-        suspects = np.flatnonzero(spread < np.abs(probe[0]) * _PROBE_SPREAD)
-        values = X.reshape(-1, order="F")
+        suspects, values = suspects_of_being_far(X), X.reshape(-1, order="F")
     if suspects.size == 0:
         return X, None
     starts = X.indptr[suspects] if sparse.issparse(X) else suspects * n
     shifts = None
     for j, start in zip(suspects, starts, strict=True):
         column = values[start : start + n]
-        if abs(column.mean()) > _FAR_FROM_ZERO * column.std():
+        if is_far(column.mean(), column.std()):
             if shifts is None:
                 shifts, values = np.zeros(p), values.copy()
             shifts[j] = column[0]

@@ -10,7 +10,13 @@ from scipy import sparse
 from ref_solver._threads import n_threads, run_all, slices
 from ref_solver._typing import Floats, Indices
 from ref_solver.design import passes
-from ref_solver.design.convert import Matrix, check_squares, shift_far_columns, unsigned
+from ref_solver.design.convert import (
+    Matrix,
+    check_squares,
+    compressed,
+    shift_far_columns,
+    with_float64,
+)
 from ref_solver.design.storage import Dense, Sparse, read_only
 from ref_solver.result import Work
 
@@ -19,11 +25,33 @@ _UNWEIGHTED, _ONE_TASK = np.empty((1, 0)), np.empty(0, dtype=np.int64)
 # Samples per feature at which random columns are within a third of orthonormal.
 _TALL = 50
 # A pass over fewer entries ends before a thread has repaid its start.
-_THREADED_ENTRIES = 8_000_000
+_THREADED_ENTRIES = 4_000_000
+# Where each part of a pass has a result of its own to be summed, there are at most this many.
+_MOST_LANES = 8
+_SAMPLED_LENGTHS = 20_000
 # With several tasks, BLAS does a multiply-add in an eighth of the time of a one-off load.
 BLAS_REUSE = 8
 # Entries and least columns per matrix product: BLAS does not repack one that is this small.
 _PRODUCT_ENTRIES, _LEAST_TILE = 40_000, 32
+
+
+def lanes(size: int, entries: int, most: int = _MOST_LANES) -> list[slice]:
+    """Cut `range(size)` for a pass over so many entries. The number of threads plays no part."""
+    count = max(min(2 * entries // _THREADED_ENTRIES, most, _MOST_LANES), 1)
+    return slices(size, 1 << (count.bit_length() - 1))  # a power of 2 shares out evenly
+
+
+def multiply(values: Floats, vectors: Floats) -> Floats:
+    """Return `values @ vectors.T`."""
+    out = np.empty((len(values), len(vectors)))
+    tiles = slices(len(values), min(values.size // _PRODUCT_ENTRIES, len(values) // _LEAST_TILE))
+
+    def run(part: slice) -> None:
+        for tile in tiles[part]:
+            np.matmul(values[tile], vectors.T, out=out[tile])
+
+    run_all(run, lanes(len(tiles), values.size))
+    return out
 
 
 class Columns:
@@ -108,39 +136,70 @@ class Columns:
         self.work.entries += self.n_entries + out.size
         return out
 
+    def in_place(self) -> Floats | None:
+        """Return dense columns, unscaled, as the rows of an array, if they are stored just so."""
+        in_order = np.array_equal(self.storage.ids, np.arange(self.size))
+        return self.storage.values[: self.size] if in_order else None
+
+    def read(self, start: int, width: int, out: Floats) -> None:
+        """Copy a run of samples of dense columns to out[:, :width]."""
+        assert isinstance(self.storage, Dense)
+        passes.read(self.storage, start, width, out)
+
     def _visit(self, task: Callable[[Any, slice], int]) -> None:
         """Run a kernel that writes one output per column, in threads if there is enough to do."""
-        values = self.storage.values
-        if values.size < _THREADED_ENTRIES or n_threads() == 1:
+        if self.storage.values.size < _THREADED_ENTRIES or n_threads() == 1:
             self.work.entries += task(self.storage, slice(None))
             return
-        entries = self.lengths().cumsum()
-        count = int(entries[-1]) // _THREADED_ENTRIES if self.size else 0
-        cuts = np.searchsorted(entries, np.arange(1, 2 * count) * (_THREADED_ENTRIES // 2))
+        # A sample of the lengths is enough to share out the work.
+        step = self.size // _SAMPLED_LENGTHS + 1
+        entries = step * self.select(slice(None, None, step)).lengths().cumsum()
+        total = int(entries[-1]) if self.size else 0
+        count = 2 * total // _THREADED_ENTRIES
+        cuts = step * np.searchsorted(entries, np.arange(1, count) * (total // max(count, 1)))
         edges = [0, *cuts.tolist(), self.size]
         parts = [slice(*pair) for pair in zip(edges, edges[1:], strict=False)]
         self.work.entries += sum(run_all(lambda part: task(self.select(part).storage, part), parts))
 
 
+class _Weighted(Columns):
+    """Dense columns times a factor on each sample. Their Gram matrix needs no copy of them."""
+
+    def __init__(self, base: Columns, factors: Floats) -> None:
+        self.base, self.factors = base, factors
+        self.n_samples, self.work, self.size = base.n_samples, base.work, base.size
+
+    @cached_property
+    def storage(self) -> Dense | Sparse:  # type: ignore[override]
+        return Columns.weighted(self.base, self.factors).storage
+
+    @property
+    def is_sparse(self) -> bool:
+        return False
+
+    def in_place(self) -> None:
+        return None
+
+    def read(self, start: int, width: int, out: Floats) -> None:
+        self.base.read(start, width, out)
+        out[:, :width] *= self.factors[..., start : start + width]
+
+
 class Design(Columns):
-    """All the columns of a checked matrix.
+    """All the columns of a checked matrix, in a copy unless they are float64 and contiguous.
 
     Attributes
     ----------
     norms : a norm of each column, such that |column . r| <= norm * dual_norm(r).
-    is_tall : whether features hardly compete for the samples, so that most violators will stay.
     shifts : what was subtracted from each column to centre it accurately, or None.
     """
 
     def __init__(self, X: Matrix, centred: bool, work: Work) -> None:
         self.shifts: Floats | None = None
         if sparse.issparse(X):
-            X = X.tocsc()
-            values = X.data[: X.indptr[-1]]
-            with np.errstate(over="ignore"):
-                check_squares(values @ values, values)
+            X = with_float64(X).tocsc()
         else:
-            X = np.asfortranarray(X)
+            X = np.asfortranarray(X, dtype=np.float64)
         X = self._measure(X)
         if centred:
             X, self.shifts = shift_far_columns(X)
@@ -148,32 +207,60 @@ class Design(Columns):
                 self._measure(X)
         super().__init__(_as_storage(X), X.shape[0], work)
         work.entries += self.storage.values.size
-        self.is_tall = self.n_samples >= _TALL * self.size
+
+    @property
+    def is_tall(self) -> bool:
+        """Whether features hardly compete for the samples, so that most violators will stay."""
+        return self.n_samples >= _TALL * self.size
 
     def _measure(self, X: Matrix) -> Matrix:
         """Set the norms. Return X, sorted and summed in a copy if it is sparse and needs that."""
         self.norms = np.empty(X.shape[1])
-        if not sparse.issparse(X):
+        if isinstance(X, np.ndarray):
             with np.errstate(over="ignore", invalid="ignore"):
-                parts = slices(X.shape[1], X.size // _THREADED_ENTRIES)
+                parts = lanes(X.shape[1], X.size)
                 run_all(lambda part: np.vecdot(X.T[part], X.T[part], out=self.norms[part]), parts)
             check_squares(self.norms, X)
             np.sqrt(self.norms, out=self.norms)
-        elif not passes.inspect(*_compressed(X), self.norms):
+            return X
+        if not self._inspect(X):
             X = sparse.csc_array((X.data, X.indices, X.indptr), shape=X.shape, copy=True)
             X.sum_duplicates()
-            passes.inspect(*_compressed(X), self.norms)
+            self._inspect(X)
         return X
+
+    def _inspect(self, X: Matrix) -> bool:
+        """Set the norms of sparse columns. Return whether their rows strictly increase."""
+        values, rows, indptr = compressed(X)
+        targets = [part.start for part in lanes(X.nnz, X.nnz)[1:]]
+        edges = [0, *indptr.searchsorted(np.array(targets, indptr.dtype)).tolist(), X.shape[1]]
+
+        def inspect(k: int) -> tuple[bool, float]:
+            first, last = edges[k : k + 2]
+            return passes.inspect(values, rows, indptr[first : last + 1], self.norms[first:last])
+
+        ordered, squares = zip(*run_all(inspect, range(len(edges) - 1)), strict=True)
+        check_squares(sum(squares), values[: X.nnz])
+        return all(ordered)
+
+    def weighted(self, factors: Floats | float, tasks: Indices = _ONE_TASK) -> Columns:
+        if isinstance(factors, np.ndarray) and not (self.is_sparse or tasks.size):
+            return _Weighted(self, factors)
+        return super().weighted(factors, tasks)
 
     def rescale(self, factors: Floats) -> None:
         """Multiply each column by its factor, lazily."""
-        self.storage = self.scaled(factors).storage
+        self._become(self.scaled(factors))
         self.norms *= np.abs(factors)
 
     def reorder(self, order: Indices) -> None:
         """Put the columns in this order, lazily."""
-        self.storage, self.norms = self.select(order).storage, self.norms[order]
+        self._become(self.select(order))
+        self.norms = self.norms[order]
         self.shifts = None if self.shifts is None else self.shifts[order]
+
+    def _become(self, columns: Columns) -> None:
+        self.storage = columns.storage
 
     def dual_norm(self, vectors: Floats) -> float:
         """Return the norm that pairs with `norms`, Euclidean across tasks."""
@@ -187,35 +274,20 @@ class Design(Columns):
         """Like `select(features).correlate(vectors)`, by a whole product where that is faster."""
         if not (vectors[0, 0] or vectors.any()):  # the SVM's dual starts here
             return np.zeros((features.size, len(vectors)))
+        return self._correlate_some(features, vectors)
+
+    def _correlate_some(self, features: Indices, vectors: Floats) -> Floats:
         reuse = min(len(vectors), BLAS_REUSE) / 2
         if self.is_sparse or features.size * reuse <= self.size:
             return self.select(features).correlate(vectors)
         values, scale = self.storage.values, self.storage.scale
         self.work.entries += values.size * max(len(vectors) // BLAS_REUSE, 1)
-        out = np.empty((self.size, len(vectors)))
-        tiles = slices(self.size, min(values.size // _PRODUCT_ENTRIES, self.size // _LEAST_TILE))
-
-        def multiply(run: slice) -> None:
-            for tile in tiles[run]:
-                np.matmul(values[tile], vectors.T, out=out[tile])
-
-        run_all(multiply, slices(len(tiles), values.size // _THREADED_ENTRIES))
-        out = out[self.storage.ids[features]]
+        out = multiply(values, vectors).take(self.storage.ids[features], axis=0)
         return out * scale[features, None] if scale.size else out
-
-
-def _compressed(X: Any) -> tuple[Floats, Indices, Indices]:
-    def narrow(indices: Indices) -> Indices:
-        if indices.itemsize == 4:
-            return unsigned(np.ascontiguousarray(indices))
-        return indices.astype(np.uint32)
-
-    indptr = narrow(X.indptr) if X.indptr[-1] < 2**32 else unsigned(X.indptr)
-    return read_only(np.ascontiguousarray(X.data)), read_only(narrow(X.indices)), read_only(indptr)
 
 
 def _as_storage(X: Matrix) -> Dense | Sparse:
     ids = np.arange(X.shape[1])
     if sparse.issparse(X):
-        return Sparse(*_compressed(X), ids, _NOTHING)
+        return Sparse(*compressed(X), ids, _NOTHING)
     return Dense(read_only(X.T), ids, _NOTHING)

@@ -72,15 +72,17 @@ def bin_sparse(columns: Sparse, weights: Floats, bins: Indices, out: Floats) -> 
 
 
 @kernel
-def inspect(values: Floats, rows: Indices, indptr: Indices, l1_norms: Floats) -> bool:
-    """Write the l1 norms of CSC columns. Return whether their row indices strictly increase."""
-    falls = 0
-    for k in range(ONE, np.uint64(indptr[-1])):
+def inspect(values: Floats, rows: Indices, indptr: Indices, l1_norms: Floats) -> tuple[bool, float]:
+    """Write the l1 norms of CSC columns. Return whether their rows strictly rise, and |X|^2."""
+    first, falls, squares = np.uint64(indptr[0]), 0, 0.0
+    for k in range(first, np.uint64(indptr[-1])):
+        squares += values[k] * values[k]
+    for k in range(first + ONE, np.uint64(indptr[-1])):
         falls += rows[k] <= rows[k - ONE]
     for j in range(l1_norms.size):
         start, stop, total = np.uint64(indptr[j]), np.uint64(indptr[j + 1]), 0.0
         if start < stop:
-            if start > 0:  # a fall between two columns is no fault
+            if start > first:  # a fall between two columns is no fault
                 falls -= rows[start] <= rows[start - ONE]
             for offset in range(4):  # without a branch: most columns of text end here
                 e = start + np.uint64(offset)
@@ -88,7 +90,16 @@ def inspect(values: Floats, rows: Indices, indptr: Indices, l1_norms: Floats) ->
             for k in range(start + FOUR, stop):
                 total += abs(values[k])
         l1_norms[j] = total
-    return falls == 0
+    return falls == 0, squares
+
+
+@kernel
+def read(columns: Dense, start: int, width: int, out: Floats) -> None:
+    """Copy a run of samples of column j to out[j, :width]."""
+    for j in range(out.shape[0]):
+        source, scale = columns.values[columns.ids[j], start:], scale_of(columns, j)
+        for i in range(width):
+            out[j, i] = source[i] * scale
 
 
 @kernel

@@ -6,7 +6,7 @@ from ref_solver._jit import allocating_kernel, kernel, routine
 from ref_solver._threads import run_all, slices
 from ref_solver._typing import Floats, Indices
 from ref_solver.design.matrix import BLAS_REUSE, Columns
-from ref_solver.design.storage import FOUR, ONE, THREE, TWO, Dense, Sparse, scale_of, span
+from ref_solver.design.storage import FOUR, ONE, THREE, TWO, Sparse, scale_of, span
 
 # Samples are taken a run at a time, so that the scratch copy stays small whatever X's size.
 _DENSE_RUN_ENTRIES = 1 << 19
@@ -22,14 +22,14 @@ _LANE_PRODUCTS = 1e9  # multiply-adds that make it worth giving a lane its own r
 def write_products(columns: Columns, first: int, out: Floats, dtype: type) -> None:
     """Set out[i, j] to column i . column j, for i >= first and j <= i."""
     k, n = columns.size, columns.n_samples
-    storage = columns.storage
-    if isinstance(storage, Dense):
+    if not columns.is_sparse:
         products = n * (k * k - first * first) // 2
         columns.work.entries += n * k + products // BLAS_REUSE
         lanes = slices(n, min(_LANES, int(products // _LANE_PRODUCTS), n // _MIN_DENSE_RUN))
-        parts = run_all(lambda lane: _dense_lane(storage, first, lane, dtype), lanes)
+        parts = run_all(lambda lane: _dense_lane(columns, first, lane, dtype), lanes)
     else:
-        lengths = columns.lengths()
+        storage, lengths = columns.storage, columns.lengths()
+        assert isinstance(storage, Sparse)
         products = int(lengths[first:] @ np.arange(first + 1, k + 1))
         columns.work.entries += 2 * int(lengths.sum()) + products // BLAS_REUSE
         lanes = slices(n, min(_LANES, int(products // _LANE_PRODUCTS)))
@@ -39,19 +39,18 @@ def write_products(columns: Columns, first: int, out: Floats, dtype: type) -> No
     out[first:k, :k] = parts[0]
 
 
-def _dense_lane(columns: Dense, first: int, lane: slice, dtype: type) -> Floats:
-    k, n = columns.ids.size, lane.stop - lane.start
-    if first == 0 and dtype is np.float64 and np.array_equal(columns.ids, np.arange(k)):
-        block = columns.values[:k, lane]  # BLAS can read these in place
-        return (
-            block @ block.T * (np.outer(columns.scale, columns.scale) if columns.scale.size else 1)
-        )
+def _dense_lane(columns: Columns, first: int, lane: slice, dtype: type) -> Floats:
+    k, n = columns.size, lane.stop - lane.start
+    if first == 0 and dtype is np.float64 and (values := columns.in_place()) is not None:
+        block = values[:, lane]
+        scale = columns.storage.scale
+        return block @ block.T * (np.outer(scale, scale) if scale.size else 1)
     runs = slices(n, n // max(_MIN_DENSE_RUN, _DENSE_RUN_ENTRIES // k))
     scratch: Floats = np.empty((k, runs[0].stop), dtype)
     total = np.empty((k - first, k))
     for run in runs:
         width = run.stop - run.start
-        _gather(columns, lane.start + run.start, width, scratch)
+        columns.read(lane.start + run.start, width, scratch)
         old, new = scratch[:first, :width], scratch[first:, :width]
         if run.start == 0:
             np.matmul(new, old.T, out=total[:, :first])
@@ -60,14 +59,6 @@ def _dense_lane(columns: Dense, first: int, lane: slice, dtype: type) -> Floats:
             total[:, :first] += new @ old.T
             total[:, first:] += new @ new.T
     return total
-
-
-@kernel
-def _gather(columns: Dense, start: int, width: int, out: Floats) -> None:
-    for j in range(out.shape[0]):
-        source, scale = columns.values[columns.ids[j], start:], scale_of(columns, j)
-        for i in range(width):
-            out[j, i] = source[i] * scale
 
 
 def _sparse_lane(columns: Sparse, first: int, lane: slice) -> Floats:

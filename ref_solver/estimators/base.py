@@ -81,7 +81,10 @@ class LinearModel(Predictor):
 
     def _keep(self, X: Any, task: Task, fitted: Fitted) -> None:
         """Set the fitted attributes. It comes last, so that a refused fit changes nothing."""
-        validate_data(self, X if hasattr(X, "columns") else task.X, skip_check_array=True)
+        if hasattr(X, "columns"):
+            validate_data(self, X, skip_check_array=True)
+        else:
+            self._keep_optional(feature_names_in_=None)
         self.n_features_in_ = fitted.coef.shape[-1]
         self.coef_, self.intercept_, self.n_iter_ = fitted.coef, fitted.intercept, fitted.n_iter
         self.certificate_, self.converged_ = fitted.certificate, fitted.converged

@@ -14,6 +14,8 @@ from ref_solver._validation import as_floats, check_finite, check_number, weight
 
 def as_matrix(X: Any, estimator: Any) -> Any:
     """Return X as a numeric array or sparse matrix, without reading or copying one that is."""
+    if type(X) is np.ndarray and X.ndim == 2 and X.size and X.dtype.kind == "f":
+        return X  # scikit-learn's check would take as long as a small fit's outer iteration
     _refuse_masked("X", X)
     if hasattr(X, "sparse") and hasattr(X, "columns") and any(t.fill_value != 0 for t in X.dtypes):
         X = X.sparse.to_dense()  # a sparse frame whose absent entries are not zeros

@@ -120,7 +120,5 @@ def mean_loss(datafit: d.Datafit, y: Floats, z: Floats, weights: Floats | None) 
     """Return the weighted mean loss, less the least that any predictor could have if known."""
     weights = np.ones(len(y)) if weights is None else weights
     y, z, weights = y[weights > 0], z[weights > 0], weights[weights > 0] / weights.sum()
-    if isinstance(datafit, d.SVMDual):
-        return float(weights @ np.maximum(1 - y * z, 0))
     loss = datafit.bind(y, weights)
     return loss.value(z) + (0.0 if datafit.conjugate is None else loss.conjugate(np.zeros_like(z)))

@@ -8,15 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from ref_solver._threads import own_threads, run_all
 from ref_solver._typing import Floats, Indices
-from ref_solver._validation import check_count, check_number, weight_array
+from ref_solver._validation import as_floats, as_reals, check_count, check_number, weight_array
 from ref_solver.datafits import Quadratic, SVMDual
+from ref_solver.design.held import SMALL
 from ref_solver.estimators.base import LinearModel
-from ref_solver.estimators.folds import score_fold, shortfalls
+from ref_solver.estimators.folds import FoldScores, score_fold
 from ref_solver.estimators.inputs import checked_matrix
 from ref_solver.estimators.task import Task, mute_solver, warn_unconverged
 
 _N_ALPHAS, _EPS = 100, 1e-3  # as in `path` and in scikit-learn
+# With fewer entries in X, folds mostly wait for each other to release the interpreter.
+_THREADED_ENTRIES = 1_000_000
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -50,9 +54,7 @@ class PathSearch(LinearModel):
 
         `groups` goes to the splitter. The other arguments are those of `Lasso.fit`.
         """
-        # Slow to import, and only cross-validation needs them.
-        from joblib import Parallel, delayed
-        from sklearn.metrics import get_scorer
+        from sklearn.metrics import get_scorer  # slow to import, and a single fit does not need it
 
         if self.rule not in ("best", "1se"):
             raise ValueError(f"rule must be 'best' or '1se', got {self.rule!r}.")
@@ -60,36 +62,47 @@ class PathSearch(LinearModel):
             raise ValueError(f"scoring must be one scorer or its name, got {self.scoring!r}.")
         scorer = None if self.scoring is None else get_scorer(self.scoring)
         task = self._task(X, y, sample_weight, offset)
-        task = replace(task, X=checked_matrix(task.X))
-        if sparse.issparse(task.X) and not isinstance(task.datafit, SVMDual):
-            task = replace(task, X=task.X.tocsc())  # once, rather than in every fold
+        task = replace(task, X=_for_many_fits(task))
         tasks = [replace(task, penalty=penalty) for penalty in self._candidates()]
         grids = np.array([self._grid(each) for each in tasks])
         splits = self._splits(task, groups)
         mute_solver()  # before any threads start, so that none of them has to
-        folds = Parallel(n_jobs=self.n_jobs)(
-            delayed(score_fold)(each, grid, train, test, scorer)
-            for each, grid in zip(tasks, grids, strict=True)
-            for train, test in splits
-        )
+        jobs = [
+            (*pair, *split, scorer) for pair in zip(tasks, grids, strict=True) for split in splits
+        ]
+        # A user's scorer may not be safe on threads.
+        folds = self._score(jobs, threads=scorer is None and task.X.size >= _THREADED_ENTRIES)
         scores = np.reshape([fold.scores for fold in folds], (len(tasks), len(splits), -1))
         scores = scores.transpose(0, 2, 1).copy()
         winner, index = choose(scores, self.rule)
         # A non-convex fit depends on its start, so reach alpha_ the way that the folds did.
         fits = tasks[winner].path(grids[winner, : index + 1])
-        self._keep(X, task, replace(fits[-1], n_iter=sum(fit.n_iter for fit in fits)))
+        fitted = task.model(fits, index)
+        self._keep(X, task, replace(fitted, n_iter=int(fits.n_iters.sum())))
         self._keep_choice(winner)
         self.alpha_ = float(grids[winner, index])
         self.alphas_: Floats = grids if len(tasks) > 1 else grids[0]
         self.cv_scores_: Floats = scores if len(tasks) > 1 else scores[0]
         squared = scorer is None and type(task.datafit) is Quadratic
         self._keep_optional(mse_path_=-self.cv_scores_ if squared else None)
-        missed = [miss for fold in folds for miss in fold.missed] + shortfalls(fits[-1:])
+        missed = [miss for fold in folds for miss in fold.missed]
+        missed += [] if fitted.converged else [(fitted.n_iter, fitted.certificate)]
         if missed:
             subject = f"{len(missed)} of {type(self).__name__}'s {scores.size + 1} fits fell short."
             n_iter, certificate = max(missed, key=lambda miss: miss[1])
             warn_unconverged(f"{subject} The worst", n_iter, certificate, task)
         return self
+
+    def _score(self, jobs: list[Any], threads: bool) -> list[FoldScores]:
+        """Run the folds through joblib if it has workers, or else on the fit's own threads."""
+        from joblib import Parallel, delayed, effective_n_jobs
+
+        if self.n_jobs is not None or effective_n_jobs(None) != 1:
+            return Parallel(n_jobs=self.n_jobs)(delayed(score_fold)(*job) for job in jobs)
+        with own_threads():
+            if threads and len(jobs) > 1:
+                return run_all(lambda job: score_fold(*job), jobs)
+            return [score_fold(*job) for job in jobs]
 
     def _grid(self, task: Task) -> Floats:
         """Return the values to try, from the strongest penalty to the weakest."""
@@ -134,10 +147,7 @@ class PathSearch(LinearModel):
                 raise ValueError(
                     f"Fold {number} of cv has no sample of positive weight to train on."
                 )
-            if (
-                task.classes is not None
-                and (absent := np.setdiff1d(task.classes, target[train])).size
-            ):
+            if absent := _absent_classes(task, train):
                 raise ValueError(
                     f"Fold {number} of cv has no training sample of class {absent[0]}. "
                     "Use a stratified splitter, with two samples or more in each class."
@@ -147,6 +157,20 @@ class PathSearch(LinearModel):
         if len(splits) < (2 if self.rule == "1se" else 1):
             raise ValueError(f"cv gives {len(splits)} folds, too few for rule={self.rule!r}.")
         return splits
+
+
+def _absent_classes(task: Task, rows: Indices) -> list[Any]:
+    if task.classes is None or task.codes is None:
+        return []
+    return list(task.classes[np.bincount(task.codes[rows], minlength=task.classes.size) == 0])
+
+
+def _for_many_fits(task: Task) -> Any:
+    """Return X after the conversions that each fold would otherwise repeat."""
+    X, dual = task.X, isinstance(task.datafit, SVMDual)
+    if sparse.issparse(X):
+        return checked_matrix(X).asformat("csr" if dual else "csc")
+    return as_floats("X", X, "C" if dual else "F") if X.size <= SMALL else as_reals("X", X)
 
 
 def choose(scores: Floats, rule: str) -> tuple[int, int]:

@@ -32,6 +32,20 @@ class Fitted:
 
 
 @dataclass(frozen=True)
+class FittedPath:
+    """The solver's models along a path, by alpha. Several outputs add a last axis.
+
+    `rows` holds the coefficients of the features in `support`; all others are zero.
+    """
+
+    support: Indices
+    rows: Floats
+    intercepts: Floats
+    n_iters: Indices
+    certificates: Floats
+
+
+@dataclass(frozen=True)
 class Task:
     """One problem for the solver, or one per column of `y` if `separate`."""
 
@@ -57,6 +71,14 @@ class Task:
         fields = {n: getattr(self, n) for n in ("X", "y", "sample_weight", "offset", "codes")}
         return replace(self, **{n: v[rows] for n, v in fields.items() if v is not None})
 
+    def only(self, rows: Indices) -> "Task":
+        """Like `rows`, but by giving the other samples no weight, so that X is not copied."""
+        counts = np.bincount(rows, minlength=len(self.y)).astype(np.float64)
+        if self.datafit.shift_invariant and counts.max() > 1:  # to Cox, repeated rows are ties
+            return self.rows(rows)
+        weights = counts if self.sample_weight is None else counts * self.sample_weight
+        return replace(self, sample_weight=weights)
+
     def alpha_max(self) -> float:
         """Return the least alpha that gives the null model in every problem."""
         return max(alpha_max(**problem) for problem in self._problems())
@@ -76,19 +98,36 @@ class Task:
         fitted = self._join([(f.coef, f.intercept, f.n_iter, f.certificate) for f in fits])
         return replace(fitted, dual_coef=np.array(duals)) if duals else fitted
 
-    def path(self, alphas: Floats) -> list[Fitted]:
+    def path(self, alphas: Floats) -> FittedPath:
         """Fit for each alpha."""
         mute_solver()
         paths = [
             path(**problem, alphas=alphas, tol=self.tol, max_iter=self.max_iter)
             for problem in self._problems()
         ]
-        return [
-            self._join(
-                [(p.coefs[k], p.intercepts[k], p.n_iters[k], p.certificates[k]) for p in paths]
+        supports, rows = zip(*map(_on_support, paths), strict=True)
+        if not self.separate:
+            (fits,) = paths
+            return FittedPath(
+                supports[0], rows[0], fits.intercepts, fits.n_iters, fits.certificates
             )
-            for k in range(len(alphas))
-        ]
+        support = np.unique(np.concatenate(supports))
+        joined = np.zeros((len(alphas), support.size, len(paths)))
+        for k in range(len(paths)):
+            joined[:, support.searchsorted(supports[k]), k] = rows[k]
+        return FittedPath(
+            support,
+            joined,
+            np.column_stack([fits.intercepts for fits in paths]),
+            np.max([fits.n_iters for fits in paths], axis=0),
+            np.max([fits.certificates for fits in paths], axis=0),
+        )
+
+    def model(self, fits: FittedPath, k: int) -> Fitted:
+        """Return the model for one alpha of a path."""
+        coef = np.zeros((self.X.shape[1], *fits.rows.shape[2:]))
+        coef[fits.support] = fits.rows[k]
+        return self._join([(coef, fits.intercepts[k], fits.n_iters[k], fits.certificates[k])])
 
     def _problems(self) -> list[dict[str, Any]]:
         names = ("X", "datafit", "penalty", "sample_weight", "fit_intercept", "standardize")
@@ -102,16 +141,25 @@ class Task:
 
     def _join(self, parts: list[tuple[Any, Any, Any, Any]]) -> Fitted:
         coefs, intercepts, n_iters, certificates = zip(*parts, strict=True)
+        worst = float(certificates[0] if len(parts) == 1 else np.max(certificates))
+        state = int(max(n_iters)), worst, worst <= self.tol
+        if self.classes is None and not self.separate and coefs[0].ndim == 1:
+            return Fitted(coefs[0], float(intercepts[0]), *state)
         coef, intercept = np.vstack([c.T for c in coefs]), np.hstack(intercepts)
         if self.constant:
             coef, intercept = coef[:, :-1].copy(), self.constant * coef[:, -1]
         if isinstance(self.datafit, Multinomial):  # a common shift changes nothing, so fix it
             intercept = intercept - intercept.mean()
-        worst = float(np.max(certificates))
-        state = int(max(n_iters)), worst, worst <= self.tol
-        if self.classes is None and not self.separate and coefs[0].ndim == 1:
-            return Fitted(coef[0], float(intercept[0]), *state)
         return Fitted(coef, intercept, *state)
+
+
+def _on_support(fits: result.PathResult) -> tuple[Indices, Floats]:
+    """Return the features that are ever non-zero and their coefficients, without making `coefs`."""
+    stored = vars(fits)
+    if "_support" in stored:
+        return stored["_support"], stored["_rows"]
+    support = np.flatnonzero(fits.coefs.any(axis=(0, *range(2, fits.coefs.ndim))))
+    return support, fits.coefs[:, support]
 
 
 def mute_solver() -> None:

@@ -24,7 +24,7 @@ LAYERS = [
     {"design"},
     {"engine"},
     {"_fit", "solve", "path"},
-    {"__init__", "checks", "plotting", "estimators"},
+    {"__init__", "checks", "plotting", "estimators", "precompile"},
 ]
 
 

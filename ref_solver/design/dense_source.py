@@ -1,0 +1,235 @@
+"""A dense X in any order and of any real type, less some rows, with shifted columns.
+
+Kernels see X as lines that are contiguous in memory: its columns, or else its rows. They turn each
+entry into a float64 and subtract its column's shift before they use it.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ref_solver._jit import kernel
+from ref_solver._threads import run_all, slices
+from ref_solver._typing import Floats, Indices
+from ref_solver.design.convert import check_squares, is_far, suspects_of_being_far
+from ref_solver.design.matrix import BLAS_REUSE, lanes, multiply
+from ref_solver.design.source import Source
+from ref_solver.design.storage import Dense, read_only
+from ref_solver.result import Work
+
+# Gathered columns take this share of X's bytes, up to a limit, unless a working set needs more.
+_KEPT_SHARE, _KEPT_BYTES, _ROOM_TO_GROW = 0.1, 1 << 27, 1.5
+# Reading one column across rows costs as much as this many columns of a whole pass.
+_STRIDED_COST = 24
+# With fewer vectors than this, a pass for each is quicker than converting tiles for BLAS.
+_FEW_VECTORS = 4
+# A converted tile has this many entries, so that it stays in the cache, and lines of this length.
+_TILE_ENTRIES, _TILE_LINE = 1 << 16, 1024
+
+
+class DenseSource(Source):
+    is_sparse = False
+
+    def __init__(self, X: Any, rows: Indices | None, centred: bool, work: Work) -> None:
+        super().__init__(X, rows, work)
+        self.by_rows = abs(X.strides[1]) < abs(X.strides[0])
+        self._lines = read_only(X if self.by_rows else X.T)
+        n = self.rows.size
+        self.lengths = np.broadcast_to(n, self.size)
+        self._room = int(min(_KEPT_SHARE * X.nbytes, _KEPT_BYTES) / (8 * n)) + 1
+        self._kept = np.empty((0, n))
+        self._shifts = np.zeros(self.size)
+        suspects = suspects_of_being_far(X, self.rows) if centred else self.rows[:0]
+        first = self._shifts[suspects] = X[self.rows[0], suspects].astype(np.float64)
+        squares, sums = self._measure(np.arange(self.size), np.ones(n))
+        check_squares(squares, X)
+        means = sums[suspects] / n
+        near = ~is_far(first + means, np.sqrt(np.maximum(squares[suspects] / n - means**2, 0)))
+        squares[suspects[near]] += (n * first * (2 * means + first))[near]
+        self._shifts[suspects[near]] = 0.0
+        self.norms, self.shifts = np.sqrt(squares), None if near.all() else self._shifts
+
+    def correlate(self, ids: Indices, vectors: Floats) -> Floats | None:
+        count = len(vectors)
+        few = ids.size * min(count, BLAS_REUSE) <= 2 * self.size
+        if few:
+            missing = self.missing(ids).size
+            cheap = missing * _STRIDED_COST < self.size and self._count + missing <= self._room
+            if not missing or (self.by_rows and cheap):
+                return None
+        plain = self.X.dtype == np.float64 and self.shifts is None
+        if not self.by_rows and (few or (count < _FEW_VECTORS and not plain)):
+            return self._dot_columns(ids, self._spread(vectors))
+        if count < _FEW_VECTORS and self.by_rows:
+            return np.column_stack([self._add_rows(vector)[ids] for vector in vectors])
+        self.work.entries += self.X.size * max(count // BLAS_REUSE, 1)
+        wide = self._spread(vectors)
+        if plain and not self.by_rows:
+            return multiply(self._lines, wide)[ids]
+        product = self._multiply if plain else self._multiply_tiles
+        return self._whole(lambda *block: product(wide, *block), self.n_held, count).T[ids]
+
+    def moments(self, ids: Indices, weights: Floats) -> tuple[Floats, Floats] | None:
+        if ids.size <= self._room or not self.missing(ids).size:
+            return None
+        both = np.stack([self._measure(ids, row) for row in weights], axis=-1)
+        return both[0], both[1]
+
+    def read(self, ids: Indices, start: int, width: int, out: Floats) -> None:
+        copy: Any = _copy_across if self.by_rows else _copy_along
+        copy(self._lines, ids, self.rows[start : start + width], self._shifts, out)
+
+    def _fetch(self, new: Indices, wanted: Indices) -> None:
+        n = self.rows.size
+        if self._count + new.size > len(self._kept):
+            staying = np.unique(wanted[self._places.take(wanted) > 0])
+            room = max(self._room, int(_ROOM_TO_GROW * (staying.size + new.size)))
+            old, self._kept = self._kept, np.empty((min(room, self.size), n))
+            old.take(self._places[staying] - 1, 0, self._kept[: staying.size], "clip")
+            self._places[:], self._count = 0, 0
+            self._register(staying)
+        out = self._kept[self._count : self._count + new.size]
+        parts = lanes(new.size, out.size * (_STRIDED_COST if self.by_rows else 1))
+        run_all(lambda part: self.read(new[part], 0, n, out[part]), parts)
+        self.work.entries += out.size
+        self._register(new)
+
+    def _storage(self, slots: Indices, scale: Floats) -> Dense:
+        return Dense(read_only(self._kept[: self._count]), slots, scale)
+
+    def _whole(self, add: Callable[[slice, slice, Floats], None], n: int, count: int) -> Floats:
+        """Sum `add(rows, columns, out)` over X, cut in a way that the threads do not change."""
+        every, samples = slice(0, self.size), slice(0, n)
+        if n < self.size:
+            out, parts = np.zeros((count, self.size)), lanes(self.size, self.X.size)
+            run_all(lambda part: add(samples, part, out), parts)
+            return out
+        parts = lanes(n, self.X.size)
+        outs = np.zeros((len(parts), count, self.size))
+        run_all(lambda k: add(parts[k], every, outs[k]), range(len(parts)))
+        return outs.sum(axis=0)
+
+    def _multiply(self, vectors: Floats, rows: slice, columns: slice, out: Floats) -> None:
+        np.matmul(vectors[:, rows], self.X[rows, columns], out=out[:, columns])
+
+    def _multiply_tiles(self, vectors: Floats, rows: slice, columns: slice, out: Floats) -> None:
+        block, shifts = self.X[rows, columns], self._shifts[columns]
+        vectors, out, (n, p) = vectors[:, rows], out[:, columns], block.shape
+        line = min(_TILE_LINE, p if self.by_rows else n)
+        height, width = (_TILE_ENTRIES // line, line)[:: 1 if self.by_rows else -1]
+        for across in slices(p, -(-p // width)):
+            shifted = shifts[across].any()
+            for down in slices(n, -(-n // height)):
+                tile = block[down, across].astype(np.float64, copy=bool(shifted))
+                if shifted:
+                    tile -= shifts[across]
+                out[:, across] += vectors[:, down] @ tile
+
+    def _add_rows(self, vector: Floats) -> Floats:
+        def add(rows: slice, part: slice, out: Floats) -> None:
+            samples = self.rows[rows], vector[rows]
+            _add_across(self._lines, *samples, part.start, self._shifts[part], out[0, part])
+
+        self.work.entries += self.rows.size * self.size
+        return self._whole(add, self.rows.size, 1)[0]
+
+    def _dot_columns(self, ids: Indices, vectors: Floats) -> Floats:
+        out, entries = np.empty((ids.size, len(vectors))), ids.size * vectors.size
+        run_all(
+            lambda part: _dot_along(self._lines, ids[part], self._shifts, vectors, out[part]),
+            lanes(ids.size, entries),
+        )
+        self.work.entries += entries
+        return out
+
+    def _measure(self, ids: Indices, weights: Floats) -> Floats:
+        """Return the weighted sums of x^2 and of x. Rows left out are read too, to find NaN."""
+        lines, shifts, weights = self._lines, self._shifts, self._spread(weights[None])[0]
+        self.work.entries += self.n_held * (self.size if self.by_rows else ids.size)
+        if not self.by_rows:
+            both = np.empty((2, ids.size))
+            run_all(
+                lambda part: _measure_along(lines, ids[part], shifts, weights, *both[:, part]),
+                lanes(ids.size, ids.size * self.n_held),
+            )
+            return both
+
+        def add(rows: slice, part: slice, out: Floats) -> None:
+            _measure_across(lines[rows], weights[rows], part.start, shifts[part], *out[:, part])
+
+        return self._whole(add, self.n_held, 2)[:, ids]
+
+
+@kernel
+def _dot_along(lines: Any, ids: Indices, shifts: Floats, vectors: Floats, out: Floats) -> None:
+    for j in range(ids.size):
+        column, shift = lines[ids[j]], shifts[ids[j]]
+        for task in range(len(vectors)):
+            total = 0.0
+            for i in range(column.size):
+                total += (column[i] - shift) * vectors[task, i]
+            out[j, task] = total
+
+
+@kernel
+def _add_across(
+    lines: Any, rows: Indices, vector: Floats, first: int, shifts: Floats, out: Floats
+) -> None:
+    last = rows.size - 1
+    for i in range(0, rows.size, 4):  # four rows at once, so that `out` is seldom loaded
+        k, m, q = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+        a, b = lines[rows[i], first:], lines[rows[k], first:]
+        c, d = lines[rows[m], first:], lines[rows[q], first:]
+        va, vb, vc, vd = vector[i], vector[k] * (k > i), vector[m] * (m > k), vector[q] * (q > m)
+        for j in range(out.size):
+            s = shifts[j]
+            out[j] += (a[j] - s) * va + (b[j] - s) * vb + (c[j] - s) * vc + (d[j] - s) * vd
+
+
+@kernel
+def _measure_along(
+    lines: Any, ids: Indices, shifts: Floats, weights: Floats, squares: Floats, sums: Floats
+) -> None:
+    for j in range(ids.size):
+        column, shift, square, total = lines[ids[j]], shifts[ids[j]], 0.0, 0.0
+        for i in range(column.size):
+            weighted = (column[i] - shift) * weights[i]
+            square, total = square + weighted * (column[i] - shift), total + weighted
+        squares[j], sums[j] = square, total
+
+
+@kernel
+def _measure_across(
+    lines: Any, weights: Floats, first: int, shifts: Floats, squares: Floats, sums: Floats
+) -> None:
+    last = weights.size - 1
+    for i in range(0, weights.size, 4):
+        k, m, q = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+        a, b, c, d = lines[i, first:], lines[k, first:], lines[m, first:], lines[q, first:]
+        wa, wb = weights[i], weights[k] * (k > i)
+        wc, wd = weights[m] * (m > k), weights[q] * (q > m)
+        for j in range(sums.size):
+            s = shifts[j]
+            xa, xb, xc, xd = a[j] - s, b[j] - s, c[j] - s, d[j] - s
+            ya, yb, yc, yd = xa * wa, xb * wb, xc * wc, xd * wd
+            squares[j] += ya * xa + yb * xb + yc * xc + yd * xd
+            sums[j] += ya + yb + yc + yd
+
+
+@kernel
+def _copy_along(lines: Any, ids: Indices, rows: Indices, shifts: Floats, out: Floats) -> None:
+    for j in range(ids.size):
+        column, shift = lines[ids[j]], shifts[ids[j]]
+        for i in range(rows.size):
+            out[j, i] = column[np.uint64(rows[i])] - shift
+
+
+@kernel
+def _copy_across(lines: Any, ids: Indices, rows: Indices, shifts: Floats, out: Floats) -> None:
+    for low in range(0, rows.size, 16):  # enough rows to fill whole cache lines of `out`
+        some = rows[low : low + 16]
+        for j in range(ids.size):
+            column, shift, target = np.uint64(ids[j]), shifts[ids[j]], out[j, low:]
+            for i in range(some.size):
+                target[i] = lines[np.uint64(some[i]), column] - shift

@@ -1,0 +1,67 @@
+"""The held-out deviance of every model on a path, from one product on the path's support."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from ref_solver._threads import slices
+from ref_solver._typing import Floats, Indices
+from ref_solver.datafits import Datafit, Loss, SVMDual
+from ref_solver.estimators.task import FittedPath, Task
+
+# Samples are scored in blocks of about this many numbers, which stay in the cache.
+_BLOCK_ENTRIES, _LEAST_BLOCK = 1 << 16, 64
+
+
+def deviances(task: Task, rows: Indices, fits: FittedPath) -> Floats:
+    """Return twice each model's mean excess loss: for least squares, the mean squared error."""
+    datafit, y, count = task.datafit, task.y[rows], len(fits.intercepts)
+    weights = np.ones(len(y)) if task.sample_weight is None else task.sample_weight[rows]
+    weights = weights / weights.sum()
+    blocks = _predictors(task, rows, fits)
+    losses = [] if isinstance(datafit, SVMDual) else _losses(task, y, weights)
+    with np.errstate(over="ignore"):  # an infinite loss is a fair score
+        if all(type(loss).value is Loss.value for loss in losses):
+            means = sum(weights[part] @ _by_sample(task, y[part], z) for part, z in blocks)
+        else:  # the loss couples the samples
+            z = np.concatenate([z for _, z in blocks])
+            columns = [z[..., k] for k in range(len(losses))] if task.separate else [z]
+            values = [
+                [loss.value(np.ascontiguousarray(column[:, k])) for k in range(count)]
+                for loss, column in zip(losses, columns, strict=True)
+            ]
+            means = np.mean(values, axis=0)
+    if not losses or datafit.conjugate is None:
+        return 2 * np.asarray(means)
+    zeros = np.zeros((len(y), *(() if task.separate else fits.intercepts.shape[1:])))
+    return 2 * (means + sum(loss.conjugate(zeros) for loss in losses) / len(losses))
+
+
+def _losses(task: Task, y: Floats, weights: Floats) -> list[Loss]:
+    return [task.datafit.bind(column, weights) for column in (y.T if task.separate else [y])]
+
+
+def _predictors(task: Task, rows: Indices, fits: FittedPath) -> Iterator[tuple[slice, Floats]]:
+    """Yield blocks of the rows with their predictors, by sample, alpha and output if several."""
+    X, support, shape = task.X, fits.support, fits.intercepts.shape
+    table = fits.rows.swapaxes(0, 1).reshape(support.size, fits.intercepts.size)
+    if sparse.issparse(X):
+        X, table = X[rows][:, support].tocsr(), np.ascontiguousarray(table)
+    height = max(_BLOCK_ENTRIES // max(table.shape), _LEAST_BLOCK)
+    for part in slices(rows.size, -(-rows.size // height)):
+        block = X[part] if sparse.issparse(X) else X[rows[part, None], support]
+        z = (block @ table).reshape(-1, *shape) + fits.intercepts
+        yield part, z if task.offset is None else z + task.offset[rows[part], None]
+
+
+def _by_sample(task: Task, y: Floats, z: Floats) -> Floats:
+    """Return each sample's loss under each model."""
+    y = y.repeat(z.shape[1], axis=0)
+    if task.separate:
+        return _value(task.datafit, y.ravel(), z.ravel()).reshape(z.shape).mean(axis=2)
+    return _value(task.datafit, y, z.reshape(-1, *z.shape[2:])).reshape(z.shape[:2])
+
+
+def _value(datafit: Datafit, y: Floats, z: Floats) -> Floats:
+    return np.maximum(1 - y * z, 0) if isinstance(datafit, SVMDual) else datafit.value(y, z)
