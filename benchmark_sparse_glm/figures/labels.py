@@ -5,10 +5,16 @@ from pathlib import PurePath
 
 import pandas as pd
 
+# The path that `file` was given. Its name in the results has lost any unusual character.
+PATH = "dataset_path"
+
 
 def data_labels(results: pd.DataFrame) -> dict[str, str]:
     """A file's name, or a set's name and shape. Where two would be equal, the full names."""
     short = {name: _shorten(name) for name in results["dataset_name"].unique()}
+    if PATH in results:
+        files = results[["dataset_name", PATH]].dropna().drop_duplicates()
+        short |= {name: PurePath(path).name for name, path in files.itertuples(index=False)}
     labels = list(short.values())
     return {name: name if labels.count(label) > 1 else label for name, label in short.items()}
 

@@ -14,6 +14,7 @@ from benchopt.benchmark import Benchmark
 from benchmark_sparse_glm.errors import SuiteError
 from benchmark_sparse_glm.figures import store
 from benchmark_sparse_glm.figures.experiments import Options, Pattern, Race, Unavailable, base_name
+from benchmark_sparse_glm.figures.labels import PATH
 from benchmark_sparse_glm.measure.machine import measured_on
 from benchmark_sparse_glm.results import CERTIFICATE, read_results
 from benchmark_sparse_glm.suite import problem_class
@@ -45,6 +46,8 @@ def run(race: Race, options: Options) -> None:
         table = _measure(folder, race, dataset, solvers, options)
         if table is None:
             notes.append(f"{base_name(dataset)} gave no results; benchopt printed the reason")
+        elif base_name(dataset) == "file":
+            tables.append(table.rename(columns={"p_dataset_path": PATH}))
         else:
             tables.append(table)
     if not tables:
