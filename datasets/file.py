@@ -33,6 +33,10 @@ class Dataset(SuiteDataset):
         "max_bytes": [None],
     }
 
+    @classmethod
+    def is_at_hand(cls) -> bool:
+        return False  # until the user names a file
+
     def _given(self) -> dict[str, Any]:
         return {key: value for key in self.parameters if (value := getattr(self, key)) is not None}
 

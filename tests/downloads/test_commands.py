@@ -26,7 +26,7 @@ def call(root, site, tmp_path, monkeypatch):
     """Run Python in a benchmark whose first set, cancer-poly, fills joblib's first batch."""
     shutil.copytree(root / "objectives", tmp_path / "objectives")
     for folder, names in {
-        "datasets": ("cancer_poly", "kdda", "rcv1", "url"),
+        "datasets": ("cancer_poly", "file", "kdda", "rcv1", "url"),
         "solvers": ("scikit_learn", "skglm"),
     }.items():
         (tmp_path / folder).mkdir()
@@ -88,6 +88,13 @@ def test_nor_does_the_python_call(call, site):
 def test_prepare_passes_over_unnamed_sets(call, site, selection):
     assert "1/1 datasets ready" in call(f"prepare . {selection}")
     assert not site.requests
+
+
+def test_prepare_still_reads_a_named_file(call, tmp_path):
+    (tmp_path / "mine.svm").write_text("1 1:0.5 3:2\n-1 2:-1.25\n")
+    assert "1/1 datasets ready" in call("prepare . -d file[path=mine.svm]")
+    with pytest.raises(AssertionError, match="absent.svm"):
+        call("prepare . -d file[path=absent.svm]")
 
 
 def test_a_worker_does_not_replace_an_unnamed_damaged_cache(call, site, tmp_path):
