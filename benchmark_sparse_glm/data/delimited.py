@@ -1,5 +1,6 @@
 """CSV, TSV and their relatives, converted a batch of rows at a time so that no text piles up."""
 
+import contextlib
 import functools
 from array import array
 from typing import Any
@@ -54,10 +55,9 @@ class TextTable(Table):
 
     def read(self, features: np.ndarray, target: int | None) -> tuple[Any, Any]:
         kept = features if target is None else np.sort(np.append(features, target))
-        try:
+        X = y = None
+        with contextlib.suppress(_Unsettled):
             X, y = self._convert(features, target, kept, self._decimal)
-        except _Unsettled:
-            X = y = None
         if X is None:
             X, y = self._convert(features, target, kept, self._survey(kept))
         if repeats := self.layout.repeats:

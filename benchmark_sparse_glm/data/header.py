@@ -157,8 +157,8 @@ def _stands_out(values: np.ndarray, whole: bool) -> bool:
     if whole and fractional.sum() > 1:
         return True
     steps = np.diff(values)
-    ordered = (steps > 0).all(axis=1) | (steps < 0).all(axis=1)
-    even = np.isclose(steps, steps[:, :1]).all(axis=1)
+    ordered = np.all(steps > 0, axis=1) | np.all(steps < 0, axis=1)
+    even = np.all(np.isclose(steps, steps[:, :1]), axis=1)
     if first.size >= ORDERED and ordered[0] and ordered[1:].mean() < 0.5:
         return True
     if (first.size > 3 or first.tolist() == [1, 2, 3]) and even[0] and even[1:].mean() < 0.5:
