@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from sklearn.model_selection import PredefinedSplit
 
 from benchmark_sparse_glm.suite import Problem, Solution
 
@@ -95,6 +94,8 @@ def two_classes(array: np.ndarray) -> np.ndarray:
 
 def splits(problem: Problem) -> list[tuple[np.ndarray, np.ndarray]]:
     """The training and the test samples of each fold."""
+    from sklearn.model_selection import PredefinedSplit
+
     return list(PredefinedSplit(problem.folds).split())
 
 

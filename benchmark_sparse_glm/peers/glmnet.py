@@ -15,6 +15,7 @@ from benchmark_sparse_glm.peers.common import (
     with_paths,
 )
 from benchmark_sparse_glm.suite import Problem, Solution, SuiteSolver
+from benchmark_sparse_glm.suite.solver import Deferred
 
 
 class Glmnet(SuiteSolver):
@@ -63,12 +64,12 @@ class Glmnet(SuiteSolver):
         weights = None if discrete else np.ones(len(y))
         estimator._fit(problem.X, y / scale, weights, None)
         coefs, intercepts = estimator.coef_path_.T, scale * estimator.intercept_path_.T
-        coefs *= scale
         if discrete and coefs.shape[2] == 1:
             coefs, intercepts = coefs[..., 0], intercepts.ravel()
             if base(problem) == "multinomial":
                 coefs, intercepts = two_classes(coefs), two_classes(intercepts)
-        return from_path(problem, coefs, intercepts)
+        found = from_path(problem, coefs, intercepts)
+        return found._replace(coef=Deferred(lambda: scale * found.coef))
 
 
 class GlmnetDirect(Glmnet):

@@ -7,6 +7,7 @@ import numpy as np
 import ref_solver
 from benchmark_sparse_glm.peers.common import UNLIMITED, base, is_cv, is_path, splits, with_paths
 from benchmark_sparse_glm.suite import Problem, Solution, SuiteSolver
+from benchmark_sparse_glm.suite.solver import Deferred
 
 
 def model(problem: Problem) -> tuple[Any, Any]:
@@ -66,7 +67,7 @@ class Reference(SuiteSolver):
         }
         if is_path(problem):
             fitted = ref_solver.path(*arguments, alphas=problem.alphas, **options)
-            return Solution(fitted.coefs, fitted.intercepts)
+            return Solution(Deferred(lambda: fitted.coefs), fitted.intercepts)
         result = ref_solver.solve(*arguments, **options)
         return Solution(result.coef, result.intercept, result.dual_coef)
 

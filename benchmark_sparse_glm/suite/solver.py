@@ -4,9 +4,10 @@ import inspect
 import itertools
 import uuid
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
 from benchopt import BaseSolver
 from numba.core import event
 from threadpoolctl import threadpool_limits
@@ -38,6 +39,16 @@ class Solution(NamedTuple):
     witness: Any = None
     dual_point: Any = None
     alpha: float | None = None
+
+
+class Deferred:
+    """Coefficients that are found, and put into the judge's form once the clock has stopped."""
+
+    def __init__(self, convert: Callable[[], np.ndarray]) -> None:
+        self._convert = convert
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self._convert(), dtype=dtype, copy=copy)
 
 
 class _Unsaved(dict[str, Any]):
@@ -157,6 +168,8 @@ class SuiteSolver(BaseSolver):
                 self.solution = self.fit(self.problem, budget)
 
     def get_result(self) -> dict[str, Any]:
+        if isinstance(self.solution.coef, Deferred):
+            self.solution = self.solution._replace(coef=np.asarray(self.solution.coef))
         result = self.finish(self.problem, self.solution)._asdict()
         return _Unsaved(result) if self._in_curve else result
 

@@ -1,4 +1,4 @@
-"""When a curve ends."""
+"""Where a curve has its points, and when it ends."""
 
 import math
 from typing import Any
@@ -10,7 +10,33 @@ TARGET = 1e-8
 # Below double precision, asking a solver for more changes nothing.
 SMALLEST_TOL = 1e-16
 
+# The level whose time the tables report.
+REPORTED = 1e-6
+# A curve may pass over tolerances once a run takes this many seconds.
+LONG_RUN = 1.0
+# The most steps of tolerance from one point to the next: two decades.
+MAX_STRIDE = 4
+
 CERTIFICATE = "objective_certificate"
+
+
+def next_stride(before: dict[str, Any], last: dict[str, Any], stride: int) -> int:
+    """How many steps of tolerance to take next, when `stride` of them led from `before` to `last`.
+
+    Each point is a restart, so a long run that would take barely longer than the last is not worth
+    its cost. No tolerance is compared with a certificate: each solver has its own units.
+    """
+    if last["time"] < LONG_RUN:
+        return 1
+    most = min(2 * stride, MAX_STRIDE)
+    if 0 < before["time"] < last["time"]:  # at this rate the next run takes at most twice as long
+        most = min(most, int(stride / math.log2(last["time"] / before["time"])))
+    if last[CERTIFICATE] > REPORTED:
+        # A certificate can fall a decade per step, and a leap past that level would overstate the
+        # time to it. One that has not moved may be stuck.
+        decades = int(math.log10(min(last[CERTIFICATE], 1.0) / REPORTED))
+        most = min(most, max(decades, 2 if last[CERTIFICATE] == before[CERTIFICATE] else 1))
+    return max(most, 1)
 
 
 class CertificateCriterion(StoppingCriterion):
@@ -21,6 +47,7 @@ class CertificateCriterion(StoppingCriterion):
     """
 
     limit = math.inf
+    stride = 1
 
     def __init__(self, key_to_monitor: str = "certificate", **options: Any) -> None:
         super().__init__(key_to_monitor=key_to_monitor, **options)
@@ -42,6 +69,11 @@ class CertificateCriterion(StoppingCriterion):
         stop, status, following = super().should_stop(stop_val, [bounded])
         if not stop and row["time"] >= self.limit:
             return True, "timeout", stop_val
+        if not stop and self.strategy == "tolerance" and len(objective_list) > 1:
+            self.stride = next_stride(objective_list[-2], row, self.stride)
+            for _ in range(self.stride - 1):
+                if following > SMALLEST_TOL:
+                    following = self.get_next_stop_val(following)
         return stop, status, following
 
     def check_convergence(self, objective_list: list[dict[str, Any]]) -> tuple[bool, float]:
