@@ -1,10 +1,12 @@
 """Put a solver together from a strategy. Nothing below this file asks which strategy that is."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
 
 from ref_solver.engine.growth import grow_by_cost
 from ref_solver.engine.model.hessian import Minimiser
+from ref_solver.engine.newton import svm_primal
 from ref_solver.engine.newton.newton import Newton
 from ref_solver.engine.newton.retreat import Retreat
 from ref_solver.engine.newton.step import least_squares
@@ -12,6 +14,7 @@ from ref_solver.engine.newton.unpenalised import settle
 from ref_solver.engine.optimality.jumps import after_jumps
 from ref_solver.engine.optimality.scores import score_all
 from ref_solver.engine.optimality.screening import Screen
+from ref_solver.engine.optimality.svm_gap import with_mismatch
 from ref_solver.engine.outer import Parts
 from ref_solver.engine.paper import growth
 from ref_solver.engine.paper.inner_solver import inner_solver
@@ -19,6 +22,7 @@ from ref_solver.engine.path.follow import PathShortcut
 from ref_solver.engine.path.shortcuts import for_a_path, for_one_fit
 from ref_solver.engine.problem.point import Point
 from ref_solver.engine.problem.problem import Problem
+from ref_solver.engine.problem.svm_dual import SVMDualProblem
 from ref_solver.engine.problem.working_set import InnerSolver, WorkingSet
 from ref_solver.engine.quadratic.gram import GramDescent, Products
 from ref_solver.engine.quadratic.minimiser import TunedMinimiser
@@ -32,6 +36,23 @@ _STALE = 0.1
 
 def assemble(problem: Problem, strategy: Strategy) -> Parts:
     """Return the scorer, the growth rule and the inner solver for this problem."""
+    parts = _general(problem, strategy)
+    if not isinstance(problem, SVMDualProblem):
+        return parts
+    if strategy.tuned and strategy.working_set:
+        parts = _with_primal_newton(parts, problem, strategy)
+    return parts._replace(score=partial(with_mismatch, problem, parts.score))
+
+
+def _with_primal_newton(parts: Parts, problem: SVMDualProblem, strategy: Strategy) -> Parts:
+    """Let Newton's method on the primal take over from the SVM's descent, on every sample."""
+    descent = _tuned(problem, strategy, most=svm_primal.cost(problem.design))
+    primal = svm_primal.PrimalNewton(problem, lambda: descent.spent)
+    grow, inner = partial(primal.grow, parts.grow), partial(least_squares, problem, descent)
+    return parts._replace(grow=grow, inner_solver=partial(with_shortcuts, problem, [primal], inner))
+
+
+def _general(problem: Problem, strategy: Strategy) -> Parts:
     inner = _inner_solver(problem, strategy)
     parts = Parts(
         problem,
@@ -71,9 +92,13 @@ def with_shortcuts(
 def _inner_solver(problem: Problem, strategy: Strategy) -> InnerSolver:
     minimise: Minimiser = partial(inner_solver, anderson=strategy.anderson)
     if strategy.tuned:
-        products = Products(problem)
-        shortcuts = GramDescent(products), SupportSolve(products)
-        minimise = TunedMinimiser(shortcuts, strategy.anderson)
+        minimise = _tuned(problem, strategy)
     if problem.datafit.quadratic:
         return partial(least_squares, problem, minimise)
     return Newton(problem, minimise, _STALE if strategy.tuned else 0.0, strategy.anderson)
+
+
+def _tuned(problem: Problem, strategy: Strategy, most: float = math.inf) -> TunedMinimiser:
+    products = Products(problem)
+    shortcuts = GramDescent(products), SupportSolve(products)
+    return TunedMinimiser(shortcuts, strategy.anderson, most=most)

@@ -22,6 +22,9 @@ _UNWEIGHTED: Floats = np.empty(0)
 # Features whose gradient is above this share of the threshold stay in view: they enter next. So
 # the pass that certified one alpha of a fine path also lists the violators of the next.
 _NEAR = 0.9
+# Under a non-convex penalty each newcomer grows unchecked, and moves the other gradients far.
+# The view is then this much wider, so that the next newcomers are already in the working set.
+_WIDER = 0.2
 # The residual may grow, or the threshold fall, by this factor before all features are listed anew.
 _HEADROOM, _LEAST_REACH = 1.5, 1e-300
 
@@ -44,11 +47,12 @@ class Screen:
         moved = self.problem.residual(point.predictor) is not self._residual
         if moved or self._limit >= penalty.threshold:
             weights = _UNWEIGHTED if penalty.weights is None else penalty.weights[::per_feature]
-            self._pass(point, penalty.threshold, np.ascontiguousarray(weights))
+            view = 1.0 if penalty.convex else _WIDER
+            self._pass(point, penalty.threshold, view, np.ascontiguousarray(weights))
         subset = penalty.subset(widen(self._features, per_feature))
         return score(self.problem, penalty, point, subset, self._neg_grad)
 
-    def _pass(self, point: Point, threshold: float, weights: Floats) -> None:
+    def _pass(self, point: Point, threshold: float, view: float, weights: Floats) -> None:
         problem, design, bounds = self.problem, self.problem.design, self._bounds
         problem.work.passes += 1
         residual, limit = problem.residual(point.predictor), _NEAR * threshold
@@ -65,7 +69,7 @@ class Screen:
         limits = drift, size, limit, weights
         found = found[: _advance(self._in_reach, bounds, design.norms, *limits, found)]
         neg_grad = problem.neg_grad(found, point.predictor)
-        count = _record(bounds, found, neg_grad, 0.0 if design.is_tall else limit, weights)
+        count = _record(bounds, found, neg_grad, 0.0 if design.is_tall else view * limit, weights)
         self._features, self._neg_grad = found[:count], neg_grad[:count].ravel()
         self._residual, self._limit = residual, limit
 

@@ -9,6 +9,9 @@ from ref_solver.engine.penalty.layout import BlockPenalty
 from ref_solver.engine.problem.point import Predictor
 from ref_solver.engine.problem.problem import Problem
 
+# A sum is known to this share of the sum of its terms' sizes.
+_ROUNDING = 1e-14
+
 
 class SVMDualProblem(Problem):
     """`|design @ coef|^2 / 2 - linear . coef`. Its predictor is the primal solution."""
@@ -23,6 +26,10 @@ class SVMDualProblem(Problem):
 
     def linear_term(self, entries: Indices, coef: Floats) -> float:
         return -float(self.linear[entries] @ coef)
+
+    def rounding(self, penalty: BlockPenalty) -> float:
+        """Bound the distance by which rounding may part the predictor from `design @ coef`."""
+        return _ROUNDING * penalty.g.upper * float(self.design.norms.sum())
 
     def null_objective(self, penalty: BlockPenalty) -> float:
         """Return the primal objective at zero."""

@@ -23,7 +23,7 @@ SLICE = 1e9
 MAX_GRAM = 6000
 
 # Per multiply-add and per entry read, while building a Gram matrix; then per entry written.
-_DENSE_PRODUCT, _DENSE_READ = 0.2, 3
+DENSE_PRODUCT, _DENSE_READ = 0.2, 3
 _SPARSE_PRODUCT, _SPARSE_READ = 1.3, 50
 _WRITE = 10
 
@@ -42,6 +42,6 @@ def gram(columns: Columns, new: Columns, speed: float = 1) -> float:
     if new.size == 0:
         return 0.0
     sparse = columns.is_sparse
-    product, read = (_SPARSE_PRODUCT, _SPARSE_READ) if sparse else (_DENSE_PRODUCT, _DENSE_READ)
+    product, read = (_SPARSE_PRODUCT, _SPARSE_READ) if sparse else (DENSE_PRODUCT, _DENSE_READ)
     products = product * new.n_entries * (columns.size - new.size / 2) / speed
     return products + read * columns.n_entries + _WRITE * new.size * columns.size + PYTHON_CALL / 2

@@ -30,15 +30,19 @@ _SLICE_EPOCHS = 2000
 
 
 class TunedMinimiser:
-    """Remembers how hard the last subproblems were."""
+    """Remembers how hard the last subproblems were, and what it has `spent` on all of them.
+
+    It returns early once it has spent `most` on one, so that another method can take over.
+    """
 
     def __init__(
         self,
         shortcuts: Sequence[Shortcut[costs.Progress, Subproblem]],
         anderson: bool,
         max_gram: int = costs.MAX_GRAM,
+        most: float = math.inf,
     ) -> None:
-        self.shortcuts, self.max_gram = shortcuts, max_gram
+        self.shortcuts, self.max_gram, self.most, self.spent = shortcuts, max_gram, most, 0.0
         self._mixing = _MIXING_SPACING * costs.MIXING if anderson else math.inf
         self._seed = np.zeros(2, dtype=np.uint64)
         self._source: object = None
@@ -48,10 +52,10 @@ class TunedMinimiser:
         sub = sub._replace(coef=sub.coef.copy(), state=sub.state.copy())
         columns = sub.hessian.columns
         per_entry = float(costs.SPARSE_ENTRY if columns.is_sparse else 1)
-        epoch, limit = 2 * per_entry * columns.n_entries * sub.coef.size / columns.size, math.inf
+        epoch, limit = 2 * per_entry * columns.n_entries * sub.coef.size / columns.size, self.most
         if columns.n_samples <= self.max_gram < columns.size:
             self._oversized_epochs *= _LONGER
-            limit = self._oversized_epochs * (epoch + 1)
+            limit = min(limit, self._oversized_epochs * (epoch + 1))
         if sub.hessian.source is not self._source:
             self._source, self._recent = sub.hessian.source, _RECALL * self._recent
         foreseen = max(self._recent, _EPOCHS_PER_DIGIT * digits * epoch)
@@ -77,4 +81,5 @@ class TunedMinimiser:
             columns.work.entries += touched
         columns.work.epochs += epochs
         self._recent = _RECALL * self._recent + max(spent, epochs * epoch)
+        self.spent += spent
         return sub.coef
