@@ -18,6 +18,7 @@ from ref_solver.engine.optimality.svm_gap import with_mismatch
 from ref_solver.engine.outer import Parts
 from ref_solver.engine.paper import growth
 from ref_solver.engine.paper.inner_solver import inner_solver
+from ref_solver.engine.path.extrapolation import Extrapolation
 from ref_solver.engine.path.follow import PathShortcut
 from ref_solver.engine.path.shortcuts import for_a_path, for_one_fit
 from ref_solver.engine.problem.point import Point
@@ -66,7 +67,7 @@ def _general(problem: Problem, strategy: Strategy) -> Parts:
     if not problem.datafit.quadratic:
         shortcuts.append(Retreat(problem))
     if strategy.tuned and strategy.working_set:
-        shortcuts += for_one_fit(problem, inner)
+        shortcuts += [*for_one_fit(problem, inner), Extrapolation(problem, inner)]
         parts = parts._replace(score=Screen(problem), grow=partial(grow_by_cost, problem.design))
     return parts._replace(inner_solver=partial(with_shortcuts, problem, shortcuts, inner))
 
