@@ -121,12 +121,12 @@ def _follow(fit: Fit, grid: Floats, tol: float, max_iter: int, progress: bool) -
         stretches.append(stretch[:-1])  # its predictor is as long as y, and is not kept
         primals += [stretch.last.predictor.z[0]] if fit.is_dual else []
     entries, coefs, *others = zip(*stretches, strict=True)
-    intercepts, objectives, certificates, n_iters = (
-        np.concatenate(x)[order.argsort()] for x in others
-    )
+    back = order.argsort()
+    intercepts, objectives, certificates, n_iters = (np.concatenate(x)[back] for x in others)
+    support: Indices
     if fit.is_dual:
         n_features = len(primals[0])
-        support, rows = np.arange(n_features), np.array(primals)[order.argsort()]
+        support, rows = np.arange(n_features), np.array(primals)[back]
     else:
         n_features = fit.problem.design.size
         support, rows = _on_support(entries, coefs, order, fit.problem.n_tasks)

@@ -26,5 +26,12 @@ class Strategy:
 
     @classmethod
     def paper(cls, working_set: bool = True, anderson: bool = True) -> "Strategy":
-        """Algorithms 1 to 4 of the paper, and nothing more."""
+        """Algorithms 1 to 4 of the paper, for least squares, multitask and the SVM's dual.
+
+        As in every strategy, the fit stops on its certificate, scores are divided by the
+        penalty's weights or the columns' norms, and unpenalised features are minimised over
+        before each pass. Other datafits go beyond the paper: they take damped and extrapolated
+        prox-Newton steps, each solved by Algorithm 2, and halve a hopeless start. With those, or
+        with groups, a non-convex fit also makes the jumps that its certificate looks for.
+        """
         return cls(working_set=working_set, anderson=anderson, tuned=False)

@@ -45,6 +45,14 @@ class Cox(Datafit):
         return _PartialLikelihood(self, y, weights)
 
 
+def _log_cumsum(x: Floats) -> Floats:
+    """Return the logarithms of the running sums of exp(x)."""
+    top = x.max(initial=-np.inf)
+    if x.size and x[0] > top - _FAINT:
+        return np.log(np.exp(x - top).cumsum()) + top
+    return np.logaddexp.accumulate(x)
+
+
 class _PartialLikelihood(Loss):
     """Sums over risk sets are kept as logarithms, since z can span more than exp can."""
 
@@ -63,6 +71,7 @@ class _PartialLikelihood(Loss):
         # Efron: the k-th of d tied events sees k/d of their risk as already gone.
         rank = np.arange(self.events.size) - first[self.tie]
         self.gone = rank / count[self.tie] * (datafit.ties == "efron")
+        self.has_ties = bool(self.gone.any())
         # A sample is at risk at the first `last_time` distinct event times.
         self.last_time = np.searchsorted(event_times[first], y[:, 0], side="right")
         self.first, self.n_times = first, first.size
@@ -73,7 +82,9 @@ class _PartialLikelihood(Loss):
     def _risk(self, z: Floats) -> tuple[Floats, Floats, Floats]:
         """Return log risks, and per event the log total at risk and the fraction that is left."""
         log_risk = z + self.log_weights
-        log_total = np.logaddexp.accumulate(log_risk[self.order][::-1])[::-1][self.first_at_risk]
+        log_total = _log_cumsum(log_risk[self.order][::-1])[::-1][self.first_at_risk]
+        if not self.has_ties:
+            return log_risk, log_total, np.ones(log_total.size)
         own = np.exp(log_risk[self.events] - log_total)
         return log_risk, log_total, 1 - self.gone * np.bincount(self.tie, own)[self.tie]
 
@@ -89,10 +100,11 @@ class _PartialLikelihood(Loss):
         # Expected events per sample. The Hessian is this diagonal minus a positive matrix.
         log_risk, log_total, left = self._risk(z)
         rate = self.share / left
-        log_hazard = np.logaddexp.accumulate(np.r_[-np.inf, np.log(rate) - log_total])
+        log_hazard = np.concatenate([[-np.inf], _log_cumsum(np.log(rate) - log_total)])
         expected = np.exp(log_risk + log_hazard[self.events_seen])
-        own = np.exp(log_risk[self.events] - log_total)
-        expected[self.events] -= own * np.bincount(self.tie, rate * self.gone)[self.tie]
+        if self.has_ties:
+            own = np.exp(log_risk[self.events] - log_total)
+            expected[self.events] -= own * np.bincount(self.tie, rate * self.gone)[self.tie]
         return expected
 
     def exact_hessian(self, z: Floats) -> ExactHessian:

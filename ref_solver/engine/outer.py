@@ -1,7 +1,8 @@
 """Algorithm 1: score every feature, stop or choose a working set, and solve on it.
 
 The paper stops when the largest score is below epsilon. Here `tol` bounds the certificate, and
-epsilon is the score at which the certificate is expected to meet it.
+epsilon is the score at which the certificate is expected to meet it. The inner solver gets that
+as its `goal`, or a looser one from the tuned growth rule while the support is still changing.
 """
 
 import time
@@ -23,7 +24,12 @@ _PATIENCE = 5
 
 
 class Parts(NamedTuple):
-    """A solver for one problem, as assembly.py puts it together."""
+    """A solver for one problem, as assembly.py puts it together.
+
+    `settle` minimises over the intercept and the unpenalised features, outside `max_iter`.
+    `inner_solver` poses a quadratic model in newton/step.py, once for least squares and else at
+    each step of newton/newton.py. Algorithm 2, or its tuned form in quadratic/, minimises that.
+    """
 
     problem: Problem
     settle: Callable[[BlockPenalty, Point, float], Point]
@@ -57,8 +63,8 @@ def minimise(
             return Outcome(point, "stalled", history)
 
         plan = parts.grow(scores, size, scores.reduction(tol))
-        epsilon = plan.reduction * scores.violation * 0.1**idle
-        point = point.updated(parts.inner_solver(_working_set(scores, point, plan, epsilon)))
+        goal = plan.reduction * scores.violation * 0.1**idle
+        point = point.updated(parts.inner_solver(_working_set(scores, point, plan, goal, tol)))
         size = plan.chosen.size
         parts.problem.work.outer_iterations += 1
 
@@ -69,12 +75,11 @@ def record(scores: Scores, size: int, started: float) -> Step:
     return Step(scores.objective, scores.certificate, support, size, elapsed)
 
 
-def _working_set(scores: Scores, point: Point, plan: Plan, epsilon: float) -> WorkingSet:
+def _working_set(scores: Scores, point: Point, plan: Plan, goal: float, tol: float) -> WorkingSet:
     subset = scores.penalty.subset(scores.subset.ids[plan.chosen])
     at = spans(scores.subset.blocks.bounds, plan.chosen)
-    start = point.on(subset.entries), scores.neg_grad[at], scores.scale[at]
-    task = scores.violation, scores.overshoot, epsilon, plan.digits
-    return WorkingSet(scores.penalty, subset, *start, *task)
+    start = scores.penalty, subset, point.on(subset.entries), scores.neg_grad[at], scores.scale[at]
+    return WorkingSet(*start, scores.violation, scores.overshoot, goal, plan.digits, tol)
 
 
 def _progressed(history: list[Step]) -> bool:

@@ -1,5 +1,6 @@
 """How the outer loop starts and stops."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -80,3 +81,25 @@ def test_a_target_that_the_null_model_fits_exactly_is_certified():
     fits = path(X, np.full(40, 3.0), Poisson(), L1(1), n_alphas=4, fit_intercept=True)
     assert fits.converged.all() and not fits.coefs.any()
     np.testing.assert_allclose(fits.intercepts, np.log(3))
+
+
+@pytest.mark.parametrize("degree", [4, 7, 12])
+@pytest.mark.parametrize("penalised", [0, 1])
+def test_collinear_unpenalised_columns_are_solved_or_warn(degree, penalised):
+    t = np.linspace(0, 1, 50)
+    A, y = np.vander(t, degree + penalised), np.sin(25 * t)
+    weights = np.arange(degree + penalised) < penalised
+    least = np.mean((y - A[:, penalised:] @ np.linalg.lstsq(A[:, penalised:], y)[0]) ** 2) / 2
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        fit = solve(A, y, Quadratic(), L1(1.0, weights=weights))
+    assert fit.converged == (not caught) and (fit.converged or degree == 12)
+    assert (fit.objective - least) / (np.mean(y**2) / 2) <= max(1.5 * fit.certificate, 1e-9)
+
+
+@pytest.mark.parametrize("datafit", [Quadratic(), Poisson()])
+@pytest.mark.parametrize("penalty", [MCP(1), L05(1)])
+@pytest.mark.parametrize("unit", [0, 1e-8])
+def test_a_warm_start_leaves_a_column_that_explains_nothing(datafit, penalty, unit):
+    A = X[:, :4] * [unit, 1, 1, 1]
+    assert solve(A, COUNTS, datafit, penalty, coef_init=[5, 0, 0, 0]).coef[0] == 0

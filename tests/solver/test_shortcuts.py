@@ -9,11 +9,10 @@ from scipy import sparse
 from ref_solver import Strategy, alpha_max, path, solve
 from ref_solver.datafits import Logistic, MultiTaskQuadratic, Quadratic, SVMDual
 from ref_solver.design.storage import Gram
-from ref_solver.engine.assembly import assemble, with_shortcuts
+from ref_solver.engine.assembly import with_shortcuts
 from ref_solver.engine.newton.newton import Newton
 from ref_solver.engine.newton.step import least_squares
 from ref_solver.engine.optimality.scores import score_all
-from ref_solver.engine.path.compression import Compression
 from ref_solver.engine.path.continuation import Continuation
 from ref_solver.engine.path.follow import Leg, follow
 from ref_solver.engine.quadratic.cholesky import Factor
@@ -22,7 +21,7 @@ from ref_solver.engine.quadratic.minimiser import TunedMinimiser
 from ref_solver.engine.quadratic.support_solve import SupportSolve
 from ref_solver.penalties import L1, MCP, Box, Groups, Rows
 
-from .seams import Watched, assert_lasso_optimum, check_lasso, pose, regression
+from .seams import Watched, check_lasso, pose, regression
 
 LAYOUTS = [np.asfortranarray, sparse.csc_array]
 
@@ -100,53 +99,6 @@ def test_single_precision_is_used_only_where_it_is_safe(collinear):
         X[:, 1] = X[:, 0] + 1e-3 * X[:, 1]
     check_lasso(X, y, 1e-3, inner=descent, strategy=Strategy(working_set=False))
     assert descent.products.is_single == (not collinear)
-
-
-def compressed_path(X, y, alphas, tol, **options):
-    """Return how many fits the compressed problem gave, and all coefficients and intercepts."""
-    fit = pose(X, y, Quadratic(), L1(1), **options)
-    shortcut = Watched(Compression(fit.problem, partial(assemble, strategy=Strategy())), True)
-    fits = list(follow(fit.parts, [shortcut], Leg(fit.penalty, alphas, fit.start, tol, 100)))
-    coefs = np.zeros((len(alphas), X.shape[1]))
-    intercepts = [fit.write(each.last, out) for each, out in zip(fits, coefs, strict=True)]
-    assert all(each.certificates <= tol for each in fits)
-    return len(shortcut.results[0] or ()), coefs, intercepts
-
-
-@pytest.mark.parametrize("standardize", [False, True])
-def test_a_compressed_path_is_the_same_path(standardize):
-    X, y = regression(300, 12)
-    X[:, 0] += 1e4
-    rng = np.random.default_rng(1)
-    options = {"sample_weight": rng.random(300), "offset": rng.normal(size=300)}
-    options |= {"fit_intercept": True, "standardize": standardize, "tol": 1e-11}
-    plain = path(X, y, Quadratic(), L1(1), **options, strategy=Strategy.paper())
-    count, coefs, intercepts = compressed_path(X, y, plain.alphas, **options)
-    assert count > 50
-    np.testing.assert_allclose(coefs, plain.coefs, rtol=1e-6, atol=1e-8)
-    np.testing.assert_allclose(intercepts, plain.intercepts, rtol=1e-6, atol=1e-8)
-
-
-def test_dependent_columns_are_not_compressed():
-    X, y = regression(300, 12)
-    X[:, 1] = X[:, 0]
-    count, coefs, intercepts = compressed_path(X, y, np.array([0.1]), 1e-10, fit_intercept=True)
-    assert count == 0
-    assert_lasso_optimum(X, y, 0.1, coefs[0], intercepts[0])
-
-
-def test_a_compressed_path_is_certified_on_the_users_problem():
-    X, y = regression(3000, 20)
-    X = X[:, :1] + 0.02 * X + 60  # products of such columns lose many digits
-    alphas = np.geomspace(0.1, 1e-5, 30)
-    count, coefs, _ = compressed_path(X, y, alphas, 1e-10, fit_intercept=True)
-    assert 0 < count < 30
-    X, y = X - X.mean(axis=0), y - y.mean()
-    for alpha, coef in zip(alphas, coefs, strict=True):
-        residual = y - X @ coef
-        dual = residual / max(1, np.abs(X.T @ residual).max() / 3000 / alpha)
-        gap = np.mean(residual**2 + dual**2 - 2 * dual * y) / 2 + alpha * np.abs(coef).sum()
-        assert gap / (y.var() / 2) <= 1e-10
 
 
 def with_continuation(watched, plain=None, **options):

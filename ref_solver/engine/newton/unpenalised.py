@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from ref_solver.engine.newton.newton import rescored
-from ref_solver.engine.optimality.certificate import remainder
 from ref_solver.engine.optimality.distance import distances
+from ref_solver.engine.optimality.unpenalised import remainder
 from ref_solver.engine.penalty.blocks import Blocks
 from ref_solver.engine.penalty.layout import BlockPenalty
 from ref_solver.engine.problem.intercept import best_intercept
@@ -45,8 +45,8 @@ def settle(
     ws = WorkingSet(penalty, subset, part, scale, scale, 0.0, math.inf, 0.0, 0.0)
     for _ in range(_ROUNDS):
         ws = rescored(problem, ws, part)
-        scores = distances(subset.blocks, part.coef, ws.neg_grad, scale).scores
-        left = remainder(problem, part, scores)
+        excess = distances(subset.blocks, part.coef, ws.neg_grad, scale).per_entry
+        left = remainder(problem, part, subset.entries, excess)
         if left <= goal or left >= previous:
             break
         reduction, previous = max(goal / left / 2, _MOST_REDUCTION), left

@@ -11,10 +11,10 @@ import numpy as np
 
 from ref_solver._jit import inline, kernel
 from ref_solver._typing import Floats, Indices
+from ref_solver.engine.optimality.unpenalised import MOST_FEATURES
 from ref_solver.engine.penalty.blocks import Blocks
 from ref_solver.engine.penalty.layout import BlockPenalty
 from ref_solver.engine.penalty.scalar import conjugate, slope
-from ref_solver.engine.problem.intercept import resolution
 from ref_solver.engine.problem.point import Point
 from ref_solver.engine.problem.problem import Problem
 
@@ -26,7 +26,10 @@ _FAINT = 4e-10
 
 def kind(problem: Problem, penalty: BlockPenalty) -> Literal["gap", "violation"]:
     """Return which certificate applies."""
-    return "gap" if penalty.has_dual and problem.datafit.conjugate is not None else "violation"
+    if not penalty.has_dual or problem.datafit.conjugate is None:
+        return "violation"
+    free = penalty.subset(penalty.unpenalised).features.size if penalty.unpenalised.size else 0
+    return "gap" if free <= MOST_FEATURES else "violation"
 
 
 def rounding(problem: Problem, penalty: BlockPenalty, features: Indices) -> Floats | None:
@@ -35,25 +38,15 @@ def rounding(problem: Problem, penalty: BlockPenalty, features: Indices) -> Floa
     A dual point counts as feasible if it is so within that error. Otherwise one column in large
     units, whose constraint no floating-point residual meets, would shrink the point for all.
     """
-    least = 1.0 if penalty.weights is None else penalty.weights.min()
-    if _ROUNDING * problem.largest_null_product <= _FAINT * least * penalty.threshold:
+    if penalty.threshold >= least_threshold(problem, penalty):
         return None
     return _ROUNDING * problem.null_dual_norm * problem.design.norms[features]
 
 
-def remainder(problem: Problem, point: Point, scores: Floats) -> float:
-    """Return the gradient left on the intercept and on unpenalised blocks with these scores.
-
-    A dual point must be orthogonal to their columns. The solver minimises over them first, so
-    the residual is. What that leaves, over the null model's residual, is added to the certificate.
-    """
-    squares = float(np.square(np.maximum(scores, 0)).sum()) if scores.size else 0.0
-    if problem.fit_intercept:
-        squares += float(point.predictor.intercept_neg_grad @ point.predictor.intercept_neg_grad)
-    if squares == 0:
-        return 0.0
-    left = math.sqrt(squares) - resolution(point) * math.sqrt(1 + scores.size)
-    return max(left, 0.0) / problem.null_scales[0]
+def least_threshold(problem: Problem, penalty: BlockPenalty) -> float:
+    """Return the threshold below which some column's rounding rivals the penalty."""
+    least = 1.0 if penalty.weights is None else penalty.weights.min()
+    return _ROUNDING * problem.largest_null_product / (_FAINT * least) if least else math.inf
 
 
 def duality_gap(

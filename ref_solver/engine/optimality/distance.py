@@ -58,7 +58,7 @@ def _group_distance(
 def _fixed_point_distance(
     g: Scalar, weight: float, x: Floats, neg_grad: Floats, scale: Floats, L: Floats, out: Floats
 ) -> float:
-    total = 0.0
+    total = gain = curvature = 0.0
     for e in range(x.size):
         out[e] = x[e] + neg_grad[e] / L[e]
     if x.size == 1:
@@ -67,6 +67,12 @@ def _fixed_point_distance(
         prox_block(g, weight, out, L)
     for e in range(x.size):
         total += (scale[e] * L[e] * (out[e] - x[e])) ** 2
+        gain, curvature = gain - x[e] * (neg_grad[e] + L[e] * x[e] / 2), L[e] * scale[e] ** 2
+    if (
+        magnitude(out, 0, x.size) == 0
+    ):  # on a flat column a long step scores little, so add its gain
+        gain += weight * (value(g, magnitude(x, 0, x.size)) - value(g, 0.0))
+        total = max(total, 2 * gain * curvature)
     return math.sqrt(total)
 
 

@@ -9,7 +9,8 @@ from ref_solver._typing import Floats, Mask
 from ref_solver.engine.optimality import certificate as certificates
 from ref_solver.engine.optimality.distance import distances
 from ref_solver.engine.optimality.jumps import Jumps, need_confirming
-from ref_solver.engine.penalty.layout import BlockPenalty, Subset
+from ref_solver.engine.optimality.unpenalised import remainder
+from ref_solver.engine.penalty.layout import NONE, BlockPenalty, Subset, spans
 from ref_solver.engine.problem.point import Point
 from ref_solver.engine.problem.problem import Problem
 
@@ -39,12 +40,13 @@ class Scores(NamedTuple):
     objective: float
     certificate: float
     #: The certificate that such a violation usually gives, and the power by which it follows it.
-    usual: float
-    power: int
+    expected_certificate: float
+    certificate_order: int
 
     def reduction(self, tol: float) -> float:
         """Return the factor on `violation` that should bring the certificate to `tol`."""
-        return max(_SAFETY * (tol / self.usual) ** (1 / self.power), _MOST_REDUCTION)
+        factor = (tol / self.expected_certificate) ** (1 / self.certificate_order)
+        return max(_SAFETY * factor, _MOST_REDUCTION)
 
 
 def score_all(problem: Problem, penalty: BlockPenalty, point: Point) -> Scores:
@@ -81,8 +83,11 @@ def score(
 
     violation = float(values.max(initial=0.0))
     overshoot = found.plain / penalty.threshold if penalty.threshold else math.inf
-    unpenalised = values[blocks.weights == 0] if penalty.unpenalised.size else values[:0]
-    certificate, usual = certificates.remainder(problem, point, unpenalised), 0.0
+    free, excess = NONE, neg_grad[:0]
+    if by_gap and penalty.unpenalised.size:
+        free = spans(blocks.bounds, np.flatnonzero(blocks.weights == 0))
+        free, excess = subset.entries[free], found.per_entry[free]
+    certificate, expected = remainder(problem, point, free, excess), 0.0
     if by_gap:
         null = problem.null_objective(penalty)
         gap = certificates.duality_gap(problem, blocks, point, neg_grad, found.penalty)
@@ -95,7 +100,7 @@ def score(
         if penalty.threshold and not penalty.strongly_convex:
             # At the solution for another alpha the gap is misleadingly small: all the violations
             # are equal, and shrinking the dual point cancels them.
-            usual = _USUAL_GAP * found.penalty * overshoot / null
+            expected = _USUAL_GAP * found.penalty * overshoot / null
     else:
         certificate += violation / problem.null_gradient
     smooth = point.predictor.loss + problem.linear_term(point.entries, point.coef)
@@ -103,8 +108,8 @@ def score(
         *(penalty, subset, neg_grad, scale, values, found.support, violation, overshoot),
         objective=smooth + found.penalty,
         certificate=certificate,
-        usual=max(usual, certificate),
-        power=2 if by_gap and penalty.strongly_convex else 1,
+        expected_certificate=max(expected, certificate),
+        certificate_order=2 if by_gap and penalty.strongly_convex else 1,
     )
 
 

@@ -1,6 +1,7 @@
 """Algorithm 2: coordinate descent on the working set, extrapolated every M epochs.
 
 The datafit is a quadratic: least squares itself, the SVM's dual, or a prox-Newton model.
+The default strategy runs quadratic/minimiser.py in its place.
 """
 
 import numpy as np

@@ -2,25 +2,26 @@
 
 With U'U the centred Gram matrix and U't = X'y, the loss |y - X b|^2 equals |t - U b|^2 plus a
 constant, so X need not be read again. The gradient is the user's too, up to the rounding in
-U. A fit is only returned if it is certified for every gradient within that rounding.
+U. A fit is only returned if it is certified for every gradient within that error.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.linalg.lapack import dpotrf
+from scipy.linalg.lapack import dpstrf
 
-from ref_solver._typing import Floats
+from ref_solver._typing import Floats, Indices
 from ref_solver.datafits import MultiTaskQuadratic, Quadratic
 from ref_solver.design.matrix import Design
 from ref_solver.design.products import write_products
-from ref_solver.engine.optimality.scores import score
-from ref_solver.engine.outer import Outcome, Parts, minimise
-from ref_solver.engine.path.follow import Leg, Stretch
+from ref_solver.engine.optimality.scores import Scores, score
+from ref_solver.engine.outer import Parts
+from ref_solver.engine.path.batches import Batches
+from ref_solver.engine.path.follow import Leg, Stretch, follow
 from ref_solver.engine.penalty.layout import BlockPenalty
 from ref_solver.engine.problem.point import Point
 from ref_solver.engine.problem.problem import Problem
@@ -28,21 +29,38 @@ from ref_solver.engine.quadratic import costs
 
 _LEAST_SQUARES = Quadratic, MultiTaskQuadratic
 # Below this many samples per feature, too little is saved.
-_LEAST_SAMPLES = 5
-# A pivot below this share of its diagonal entry means that some columns are nearly dependent.
-_LEAST_PIVOT = 1e-8
+_LEAST_SAMPLES = 3
+# A column with less than this share of its square outside the span of others counts as in it.
+_LEAST_PIVOT = 1e-13
 # The error in a product of two columns, over the product of their norms.
 _ROUNDING = 4e-15
 
 
 class _Small(NamedTuple):
-    """It has no intercept: the user's is `mean_target - means @ coef`. Norms are uncentred."""
+    """It has no intercept: the user's is `mean_target - means @ coef`.
 
-    parts: Parts
+    Its gradient's error is at most `at_zero + growth * norms * (norms . |coef|)`.
+    """
+
+    problem: Problem
     mean_target: Floats
     means: Floats
     norms: Floats
-    target_norm: float
+    at_zero: Floats
+    growth: float
+
+    def error(self, entries: Indices, coefs: Floats) -> Floats:
+        sizes = np.abs(coefs) @ self.norms[entries // self.problem.n_tasks]
+        return self.at_zero + self.growth * sizes[:, None] * self.norms
+
+    def score(self, penalty: BlockPenalty, point: Point) -> Scores:
+        """Certify for the gradient pushed out, and in, by its error."""
+        problem, subset = self.problem, penalty.subset()
+        neg_grad = problem.neg_grad(subset.features, point.predictor)
+        error = np.copysign(self.error(point.entries, point.coef[None]).T, neg_grad)
+        at = partial(score, problem, penalty, point, subset)
+        worst = max(at((neg_grad + sign * error).ravel()).certificate for sign in (-1, 1))
+        return at(neg_grad.ravel())._replace(certificate=worst)
 
 
 class Compression:
@@ -60,53 +78,51 @@ class Compression:
         return costs.gram(design, design) - leg.strengths.size * design.n_entries
 
     def attempt(self, leg: Leg) -> list[Stretch] | None:
-        small, fits, self._tried = self._compress(), [], True
+        small, fits, n_tasks, self._tried = _compress(self.problem), [], self.problem.n_tasks, True
         if small is None:
             return None
-        point = small.parts.problem.point(*leg.point[:2], np.zeros(self.problem.n_tasks))
-        for alpha in leg.strengths.tolist():
-            penalty = leg.penalty.at(alpha)
-            point, _, history = minimise(
-                small.parts, penalty, point, leg.tol / 2, leg.max_iter, 0.0
-            )
-            rows = np.zeros((small.means.size, self.problem.n_tasks))
-            rows.put(point.entries, point.coef)
-            certificate = _worst_certificate(small, penalty, point, rows)
-            if not certificate <= leg.tol:
+        parts = self.assemble(small.problem)._replace(score=small.score)
+        start = small.problem.point(*leg.point[:2], np.zeros(n_tasks))
+        for some in follow(parts, [Batches(small.problem, small.error)], leg._replace(point=start)):
+            if not (some.certificates <= leg.tol).all():
                 break
-            found = self.problem.point(*point[:2], small.mean_target - small.means @ rows)
-            history[-1] = replace(history[-1], certificate=certificate)
-            fits.append(Stretch.of(Outcome(found, "converged", history)))
+            features, tasks = np.divmod(some.entries, n_tasks)
+            means = small.means[features, None] * (tasks[:, None] == np.arange(n_tasks))
+            intercepts = small.mean_target - some.coefs @ means
+            last = self.problem.point(*some.last[:2], intercepts[-1])
+            fits.append(some._replace(intercepts=intercepts, last=last))
         return fits
 
-    def _compress(self) -> _Small | None:
-        problem, design, weights = self.problem, self.problem.design, self.problem.loss.weights
-        n, p = design.n_samples, design.size
-        target = problem.loss.y.reshape(n, -1).T - (0 if problem.offset is None else problem.offset)
-        mean_target = target @ weights * problem.fit_intercept
-        target = np.ascontiguousarray(target - mean_target[:, None])
-        means = design.correlate(weights[None])[:, 0] if problem.fit_intercept else np.zeros(p)
-        gram = np.empty((p, p))
-        write_products(design.weighted(np.sqrt(problem.weights)), 0, gram, np.float64)
-        upper, failed = dpotrf((gram - np.outer(means, means)).T)
-        if failed or (upper.diagonal() ** 2 <= _LEAST_PIVOT * gram.diagonal()).any():
-            return None
-        fitted = solve_triangular(upper, design.correlate(target * weights), trans="T")
-        squares = target**2 @ weights
-        rest = np.sqrt(np.maximum(squares - (fitted**2).sum(axis=0), 0))
-        root = math.sqrt(p + 1)  # the loss is a mean over the p + 1 new samples
-        X, y = root * np.vstack([upper, np.zeros(p)]), root * np.vstack([fitted, rest])
-        shape = problem.output_shape
-        loss = problem.datafit.bind(y.reshape(-1, *shape), np.full(p + 1, 1 / (p + 1)))
-        parts = self.assemble(Problem(Design(X, False, design.work), loss, shape, False))
-        return _Small(parts, mean_target, means, np.sqrt(gram.diagonal()), math.sqrt(squares.max()))
 
-
-def _worst_certificate(small: _Small, penalty: BlockPenalty, point: Point, rows: Floats) -> float:
-    """Return the larger certificate for the gradient pushed out, and in, by its rounding error."""
-    problem, subset = small.parts.problem, penalty.subset()
-    neg_grad = problem.neg_grad(subset.features, point.predictor)
-    sizes = small.target_norm + small.norms @ np.abs(rows)
-    error = np.copysign(_ROUNDING * np.outer(small.norms, sizes), neg_grad)
-    both = (neg_grad + error).ravel(), (neg_grad - error).ravel()
-    return max(score(problem, penalty, point, subset, each).certificate for each in both)
+def _compress(problem: Problem) -> _Small | None:
+    design, weights, shape = problem.design, problem.loss.weights, problem.output_shape
+    n, p = design.n_samples, design.size
+    target = problem.loss.y.reshape(n, -1).T - (0 if problem.offset is None else problem.offset)
+    mean_target = target @ weights * problem.fit_intercept
+    target = target - mean_target[:, None]
+    vectors = np.vstack([weights, target * weights])
+    means, products = np.split(design.correlate_some(np.arange(p), vectors), [1], axis=1)
+    means, gram = means[:, 0] * problem.fit_intercept, np.zeros((p, p))
+    write_products(design.weighted(np.sqrt(problem.weights)), 0, gram, np.float64)
+    norms = np.sqrt(gram.diagonal())
+    units = np.where(norms > 0, norms, 1.0)
+    gram = (gram - np.outer(means, means)) / np.outer(units, units)
+    upper, order, rank, _ = dpstrf(gram.T, tol=_LEAST_PIVOT)
+    if rank == 0:
+        return None
+    X, order = np.zeros((rank + 1, p), order="F"), order - 1
+    X[:rank, order] = np.triu(upper[:rank])
+    left_out = float(np.abs(gram.diagonal() - np.vecdot(X.T, X.T)).max())
+    X *= units
+    fitted = solve_triangular(X[:rank, order[:rank]], products[order[:rank]], trans="T")
+    squares = target**2 @ weights
+    rest = squares - (fitted**2).sum(axis=0)
+    if not (rest >= -_LEAST_PIVOT * squares).all():
+        return None
+    at_zero = np.abs(products - X[:rank].T @ fitted).max(axis=1)
+    at_zero += _ROUNDING * norms * math.sqrt(squares.max())
+    root = math.sqrt(rank + 1)  # the loss is a mean over the new samples
+    y = root * np.vstack([fitted, np.sqrt(np.maximum(rest, 0))])
+    loss = problem.datafit.bind(y.reshape(-1, *shape), np.full(rank + 1, 1 / (rank + 1)))
+    small = Problem(Design(root * X, False, design.work), loss, shape, False)
+    return _Small(small, mean_target, means, norms, at_zero, _ROUNDING + left_out)

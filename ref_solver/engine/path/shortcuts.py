@@ -3,9 +3,11 @@
 from collections.abc import Callable
 
 from ref_solver.engine.outer import Parts
+from ref_solver.engine.path.batches import Batches
 from ref_solver.engine.path.compression import Compression
 from ref_solver.engine.path.continuation import Continuation
 from ref_solver.engine.path.follow import PathShortcut
+from ref_solver.engine.path.stages import Stages
 from ref_solver.engine.problem.point import Point
 from ref_solver.engine.problem.problem import Problem
 from ref_solver.engine.problem.working_set import InnerSolver, WorkingSet
@@ -14,9 +16,9 @@ from ref_solver.engine.shortcut import Shortcut
 
 def for_one_fit(problem: Problem, inner: InnerSolver) -> list[Shortcut[WorkingSet, Point]]:
     """Return the ways to reach one alpha through stronger ones."""
-    return [Continuation(problem, inner)]
+    return [Stages(problem), Continuation(problem, inner)]
 
 
 def for_a_path(problem: Problem, assemble: Callable[[Problem], Parts]) -> list[PathShortcut]:
     """Return the ways to fit several values of alpha at once."""
-    return [Compression(problem, assemble)]
+    return [Compression(problem, assemble), Batches(problem)]

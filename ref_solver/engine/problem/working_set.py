@@ -11,8 +11,8 @@ from ref_solver.engine.problem.point import Point
 class WorkingSet(NamedTuple):
     """Improve `point`, which shows the entries of `subset`, until no score is above `goal`.
 
-    `neg_grad`, `scale`, `violation` and `overshoot` are as in `Scores`. `digits` is how much
-    accuracy is still to be gained on about this set, in this solve and those that follow.
+    `neg_grad`, `scale`, `violation` and `overshoot` are as in `Scores`. `digits` stops nothing:
+    it forecasts the accuracy still to be gained on about this set, to price shortcuts by.
     """
 
     penalty: BlockPenalty
@@ -24,6 +24,8 @@ class WorkingSet(NamedTuple):
     overshoot: float
     goal: float
     digits: float
+    #: For a shortcut that solves the whole problem: the bound on its certificate.
+    tol: float = 0.0
 
 
 InnerSolver = Callable[[WorkingSet], Point]

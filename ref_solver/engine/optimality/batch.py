@@ -1,0 +1,210 @@
+"""The certificates of `scores.score` for many points of an elastic-net path at once.
+
+No Python runs for each alpha, and X is read once for them all. Each residual is nearly on the
+line between the one before the batch and the last. So two whole gradients and the distance from
+that line bound every other gradient, and only features near the threshold need theirs computed.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ref_solver._typing import Floats, Indices
+from ref_solver.design.matrix import Design
+from ref_solver.engine.optimality.certificate import kind, least_threshold
+from ref_solver.engine.penalty.layout import BlockPenalty, widen
+from ref_solver.engine.problem.problem import Problem
+from ref_solver.penalties import L1, L1L2
+
+# Once this share of the features is needed, reading them all is quicker than picking them out.
+_MOST_PICKED = 0.3
+
+#: error(entries, coefs) bounds the error in each point's gradient, for each feature.
+GradientError = Callable[[Indices, Floats], Floats]
+
+
+class Anchor(NamedTuple):
+    """A point of the path: its residual, and each entry's gradient over the penalty's slope."""
+
+    alpha: float
+    residual: Floats
+    critical_alphas: Floats
+
+
+class Certified(NamedTuple):
+    """A row for each point. Entries that are not `seen` are below the threshold at them all."""
+
+    objectives: Floats
+    certificates: Floats
+    z: Floats
+    residuals: Floats
+    seen: Indices
+    critical_alphas: Floats
+    last: Anchor
+
+
+def strengths(penalty: BlockPenalty) -> tuple[float, float]:
+    """Return the factors on |x| and on x^2 / 2 at alpha = 1."""
+    ratio = getattr(penalty.scalar, "l1_ratio", 1.0)
+    return ratio, 1 - ratio
+
+
+def least_alpha(problem: Problem, penalty: BlockPenalty) -> float:
+    """Return the least alpha that `certify` covers: infinity but for an elastic net on dense X."""
+    layout, l1 = penalty.layout, strengths(penalty)[0]
+    plain = type(penalty.scalar) in (L1, L1L2) and layout.width == 1 and layout.bounds is None
+    if not (plain and l1 > 0) or problem.design.is_sparse:
+        return np.inf
+    return max(least_threshold(problem, penalty), np.finfo(float).tiny) / l1
+
+
+def anchor(problem: Problem, penalty: BlockPenalty, alpha: float, residual: Floats) -> Anchor:
+    """Make a whole pass."""
+    problem.work.passes += 1
+    neg_grad = problem.design.correlate_some(np.arange(problem.design.size), residual)
+    return Anchor(alpha, residual, _critical_alphas(penalty, neg_grad.ravel(), slice(None)))
+
+
+def _critical_alphas(penalty: BlockPenalty, neg_grad: Floats, entries: Indices | slice) -> Floats:
+    """Return the alpha below which each entry would leave zero."""
+    sizes = np.maximum(neg_grad, 0) if penalty.g.lower == 0 else np.abs(neg_grad)
+    weights, l1 = penalty.layout.weights, strengths(penalty)[0]
+    return (
+        sizes
+        if weights is None and l1 == 1
+        else sizes / (l1 * (1 if weights is None else weights[entries]))
+    )
+
+
+def certify(
+    problem: Problem,
+    penalty: BlockPenalty,
+    before: Anchor,
+    alphas: Floats,
+    entries: Indices,
+    coefs: Floats,
+    intercepts: Floats,
+    error: GradientError | None = None,
+) -> Certified:
+    """Certify the points whose coefficients on `entries` are the rows of `coefs`."""
+    design, (count, n_tasks), weights = problem.design, intercepts.shape, penalty.layout.weights
+    losses = _Losses(problem, _predictors(problem, entries, coefs, intercepts))
+    residuals, certificates, last = losses.residuals, np.zeros(count), None
+    if problem.fit_intercept:
+        sums = residuals.sum(axis=2, keepdims=True)
+        residuals = residuals - sums * problem.loss.weights
+        certificates += np.sqrt((sums**2).sum(axis=(1, 2))) / problem.null_scales[0]
+    features: Indices = np.arange(design.size)
+    if entries.size < _MOST_PICKED * design.size and alphas[-1] < before.alpha and not error:
+        last = anchor(problem, penalty, alphas[-1], residuals[-1])
+        features = _suspects(design, penalty, before, last, alphas, residuals, entries)
+    neg_grad = _correlate(design, features, residuals.reshape(count * n_tasks, -1))
+    neg_grad = neg_grad.reshape(count, n_tasks, -1).transpose(0, 2, 1).reshape(count, -1)
+    seen = widen(features, n_tasks)
+    critical, places = _critical_alphas(penalty, neg_grad, seen), seen.searchsorted(entries)
+    last = last or Anchor(alphas[-1], residuals[-1], critical[-1])
+
+    weights = np.ones(seen.size) if weights is None else weights[seen]
+    own, inside = weights[places], neg_grad[:, places]
+    l1, l2 = (share * alphas for share in strengths(penalty))
+    value, inner = l1 * (np.abs(coefs) @ own) + l2 * (coefs**2 @ own) / 2, np.vecdot(inside, coefs)
+    outward = strengths(penalty)[0] * critical
+    if error:
+        bounds = error(entries, coefs).repeat(n_tasks, axis=1)
+        outward, inner = (
+            outward + bounds / weights,
+            inner - np.vecdot(bounds[:, places], abs(coefs)),
+        )
+    if kind(problem, penalty) == "violation":
+        scale = problem.moments(features)[0].repeat(n_tasks) ** -0.5
+        scores = (outward - l1[:, None]) * weights
+        slopes = (l1[:, None] * np.sign(coefs) + l2[:, None] * coefs) * own
+        scores[:, places] = np.where(coefs, abs(inside - slopes), scores[:, places])
+        certificates += (scores * scale).max(axis=1, initial=0.0) / problem.null_gradient
+    else:
+        if l2.any():
+            gap = value - inner + np.maximum(outward - l1[:, None], 0) ** 2 @ weights / (2 * l2)
+        else:
+            share = l1 / np.maximum(outward.max(axis=1, initial=0.0), l1)
+            gap = value - share * inner + losses.fenchel_gap(share)
+        certificates += np.maximum(gap, 0) / problem.null_scales[1]
+    return Certified(losses.values + value, certificates, losses.z, residuals, seen, critical, last)
+
+
+def _suspects(
+    design: Design,
+    penalty: BlockPenalty,
+    before: Anchor,
+    last: Anchor,
+    alphas: Floats,
+    residuals: Floats,
+    entries: Indices,
+) -> Indices:
+    """Return the features that are away from zero, or that the bound does not keep at zero."""
+    along = ((before.alpha - alphas) / (before.alpha - last.alpha))[:, None, None]
+    off = residuals - before.residual - along * (last.residual - before.residual)
+    drift = (np.sqrt(np.vecdot(off, off).max(axis=1)) / alphas).max() / strengths(penalty)[0]
+    bounds = np.maximum(before.critical_alphas / before.alpha, last.critical_alphas / last.alpha)
+    bounds[entries], n_tasks, weights = 1.0, penalty.layout.n_tasks, penalty.layout.weights
+    bounds = bounds if n_tasks == 1 else bounds.reshape(-1, n_tasks).max(axis=1)
+    norms = design.norms if weights is None else design.norms / weights[::n_tasks]
+    return np.flatnonzero(~(bounds + drift * norms < 1))
+
+
+def _correlate(design: Design, features: Indices, vectors: Floats) -> Floats:
+    if features.size > _MOST_PICKED * design.size:
+        return design.correlate_some(features, vectors).T
+    return vectors @ _columns(design, features).T
+
+
+def _columns(design: Design, features: Indices) -> Floats:
+    out = np.empty((features.size, design.n_samples))
+    design.select(features).read(0, design.n_samples, out)
+    design.work.entries += 2 * out.size
+    return out
+
+
+def _predictors(problem: Problem, entries: Indices, coefs: Floats, intercepts: Floats) -> Floats:
+    """Return z for each point, shape (n_points, n_tasks, n)."""
+    (count, n_tasks), design = intercepts.shape, problem.design
+    features, places = entries, np.arange(entries.size)
+    whole = design.in_place() if entries.size > _MOST_PICKED * design.size else None
+    if whole is not None and not design.storage.scale.size:
+        places, columns = entries // n_tasks, whole
+    else:
+        if n_tasks > 1:
+            features, places = np.unique(entries // n_tasks, return_inverse=True)
+        columns = _columns(design, features)
+    rows = np.zeros((count, n_tasks, len(columns)))
+    rows[:, entries % n_tasks, places] = coefs
+    z = (rows.reshape(count * n_tasks, -1) @ columns).reshape(count, n_tasks, -1)
+    z += intercepts[:, :, None]
+    return z if problem.offset is None else z + problem.offset
+
+
+class _Losses:
+    """The loss and minus its gradient at each predictor. A pointwise datafit takes them as one."""
+
+    def __init__(self, problem: Problem, z: Floats) -> None:
+        self.problem, self.z, loss, datafit = problem, z, problem.loss, problem.datafit
+        if datafit.shift_invariant:
+            self.values = np.array([loss.value(row[0]) for row in z])
+            self.residuals = -np.array([loss.gradient(row[0]) for row in z])[:, None]
+            return
+        flat = z.transpose(1, 0, 2).reshape(z.shape[1], -1)
+        self.y, flat = np.tile(loss.y, len(z)), flat.T if problem.output_shape else flat[0]
+        self.values = datafit.value(self.y, flat).reshape(len(z), -1) @ loss.weights
+        self.gradient = datafit.gradient(self.y, flat)
+        by_output = self.gradient.T.reshape(z.shape[1], len(z), -1).transpose(1, 0, 2)
+        self.residuals = np.multiply(by_output, -loss.weights, order="C")
+
+    def fenchel_gap(self, share: Floats) -> Floats:
+        """Return F(z) + F*(u) - u . z at u = share * gradient."""
+        problem, n = self.problem, self.z.shape[2]
+        if problem.datafit.quadratic:
+            return (1 - share) ** 2 * self.values
+        assert problem.datafit.conjugate is not None
+        conjugates = problem.datafit.conjugate(self.y, (self.gradient.T * share.repeat(n)).T)
+        products = np.vecdot(self.residuals, self.z).sum(axis=1)
+        return self.values + conjugates.reshape(-1, n) @ problem.loss.weights + share * products

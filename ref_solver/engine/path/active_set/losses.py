@@ -1,0 +1,162 @@
+"""The built-in losses again, compiled, so that a Newton step never returns to Python.
+
+Arrays are (n_outputs, n), with n padded by samples of weight 0 so that loops have no remainder.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ref_solver import datafits
+from ref_solver._jit import inline, routine
+from ref_solver._typing import Floats, Indices
+from ref_solver.engine.problem.problem import Problem
+
+QUADRATIC, LOGISTIC, POISSON, MULTINOMIAL, COX = range(5)
+KINDS = {
+    datafits.Quadratic: QUADRATIC,
+    datafits.Logistic: LOGISTIC,
+    datafits.Poisson: POISSON,
+    datafits.Multinomial: MULTINOMIAL,
+    datafits.Cox: COX,
+}
+_VECTOR = 16
+_SERIES = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
+
+
+class Target(NamedTuple):
+    """For Cox, samples go by falling time, and y holds each event's weight.
+
+    The last of the events at one time then has their number in `ties`.
+    """
+
+    kind: int
+    y: Floats
+    weights: Floats
+    ties: Indices
+    efron: bool
+
+
+def pack_target(problem: Problem) -> tuple[Target, Indices | slice]:
+    """Return the target, and the order of its samples."""
+    kind, y, n = KINDS[type(problem.datafit)], problem.loss.y, problem.design.n_samples
+    width = -(-n // _VECTOR) * _VECTOR
+    rows, weights = np.zeros((problem.n_tasks, width)), np.zeros(width)
+    ties, order = (
+        np.zeros(width, dtype=np.int64),
+        np.lexsort((y[:, 1], -y[:, 0])) if kind == COX else slice(None),
+    )
+    weights[:n] = problem.loss.weights[order]
+    if kind == COX:
+        times, events = y[order].T
+        rows[0, :n] = events * weights[:n]
+        _, first, counts = np.unique(times[events > 0], return_index=True, return_counts=True)
+        ties[np.flatnonzero(events)[first + counts - 1]] = counts
+    else:
+        rows[:, :n] = y == np.arange(len(rows))[:, None] if kind == MULTINOMIAL else y
+    return Target(kind, rows, weights, ties, getattr(problem.datafit, "ties", "") == "efron"), order
+
+
+@inline
+def _exp(x: float) -> float:
+    """exp to 13 digits or more, in a form that vectorises, as a call to the C library does not."""
+    x = min(max(x, -700.0), 700.0)
+    twos = np.floor(x * (1 / math.log(2)) + 0.5)
+    rest, total = x - twos * math.log(2), 0.0
+    for coefficient in _SERIES:
+        total = total * rest + coefficient
+    return total * np.int64((np.int64(np.int32(twos)) + 1023) << 52).view(np.float64)
+
+
+@routine
+def evaluate(target: Target, z: Floats, residual: Floats, curvature: Floats) -> None:
+    """Write minus the gradient, and what `hessian_times` needs, in at least three rows."""
+    y, w, n = target.y, target.weights, z.shape[1]
+    if target.kind == QUADRATIC:
+        for i in range(n):
+            residual[0, i], curvature[0, i] = w[i] * (y[0, i] - z[0, i]), w[i]
+    elif target.kind == LOGISTIC:
+        for i in range(n):
+            odds = _exp(y[0, i] * z[0, i])
+            miss = 1 / (1 + odds)
+            residual[0, i], curvature[0, i] = w[i] * y[0, i] * miss, w[i] * miss * (odds * miss)
+    elif target.kind == POISSON:
+        for i in range(n):
+            mean = _exp(z[0, i])
+            residual[0, i], curvature[0, i] = w[i] * (y[0, i] - mean), w[i] * mean
+    elif target.kind == MULTINOMIAL:
+        _softmax(z, curvature, residual[0], residual[1])
+        for k in range(z.shape[0]):
+            for i in range(n):
+                residual[k, i] = w[i] * (y[k, i] - curvature[k, i])
+    else:
+        _partial_likelihood(target, z[0], residual[0], curvature)
+
+
+@routine
+def _softmax(z: Floats, p: Floats, top: Floats, total: Floats) -> None:
+    for i in range(top.size):
+        top[i], total[i] = z[0, i], 0.0
+    for k in range(z.shape[0]):
+        for i in range(top.size):
+            top[i] = max(top[i], z[k, i])
+    for k in range(z.shape[0]):
+        for i in range(top.size):
+            p[k, i] = _exp(z[k, i] - top[i])
+            total[i] += p[k, i]
+    for k in range(z.shape[0]):
+        for i in range(top.size):
+            p[k, i] /= total[i]
+
+
+@routine
+def _partial_likelihood(target: Target, z: Floats, residual: Floats, curvature: Floats) -> None:
+    """The curvature is Breslow's, which is near enough to Efron's to steer by."""
+    y, expected, risk, rate = target.y[0], curvature[0], curvature[1], curvature[2]
+    top = total = hazard = 0.0
+    for i in range(z.size):
+        top = max(top, z[i])
+    for i in range(z.size):
+        risk[i], residual[i] = target.weights[i] * _exp(z[i] - top), y[i]
+    for i in range(z.size):
+        total, count, expected[i], rate[i] = total + risk[i], target.ties[i], 0.0, 0.0
+        if count:
+            share = tied = own = 0.0
+            for e in range(i + 1 - count, i + 1):
+                share, tied = share + y[e] / count, tied + risk[e]
+            for e in range(count):
+                gone = e / count if target.efron else 0.0
+                step = share / (total - gone * tied)
+                expected[i], own = expected[i] + step, own + gone * step
+            for e in range(i + 1 - count, i + 1):
+                residual[e] += own * risk[e]
+            rate[i] = expected[i] / total
+    for i in range(z.size - 1, -1, -1):
+        hazard += expected[i]
+        expected[i] = risk[i] * hazard
+        residual[i] -= expected[i]
+
+
+@routine
+def hessian_times(target: Target, curvature: Floats, x: Floats, output: int, out: Floats) -> None:
+    """Write the loss's Hessian times the move x in one output of the predictor."""
+    if target.kind == MULTINOMIAL:
+        for k in range(out.shape[0]):
+            own = 1.0 if k == output else 0.0
+            for i in range(x.size):
+                out[k, i] = (
+                    x[i] * target.weights[i] * curvature[output, i] * (own - curvature[k, i])
+                )
+    elif target.kind == COX:
+        total = 0.0
+        for i in range(x.size):
+            total += curvature[1, i] * x[i]
+            out[0, i] = total * curvature[2, i]
+        total = 0.0
+        for i in range(x.size - 1, -1, -1):
+            total += out[0, i]
+            out[0, i] = curvature[0, i] * x[i] - curvature[1, i] * total
+    else:
+        for i in range(x.size):
+            out[0, i] = curvature[0, i] * x[i]

@@ -1,0 +1,131 @@
+"""Follow an elastic-net path on dense X several values of alpha at a time.
+
+Each batch is solved on the entries that are likely to matter, and certified on all of them. The
+certified prefix is kept, and the gradients show which entries the next batch needs.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ref_solver._typing import Floats, Indices, Mask
+from ref_solver.engine.optimality import batch
+from ref_solver.engine.path.active_set.tracker import Line, Tracker, least_alpha
+from ref_solver.engine.path.follow import Leg, Stretch
+from ref_solver.engine.penalty.layout import NONE
+from ref_solver.engine.problem.point import Point, Predictor
+from ref_solver.engine.problem.problem import Problem
+
+# A batch spans this fall in alpha. Its predictors stay in the cache, unless that leaves too few.
+_SPAN, _MOST_PREDICTED, _LEAST_FITS = 0.5, 60_000, 6
+# An entry is a candidate if its gradient is, or is heading to be, this share of the threshold.
+_NEAR = 0.85
+# After this many batches in a row that certify nothing, the plain method takes one alpha. After
+# that has happened this many times, it takes the rest.
+_TRIES, _FAILURES = 4, 2
+
+
+class _Trail(NamedTuple):
+    """The last two solutions; the gradients there and at the batch's start; overlooked entries."""
+
+    last: Point
+    line: Line
+    anchors: tuple[batch.Anchor, batch.Anchor]
+    missed: Indices
+
+
+class Batches:
+    """The shortcut. `error` is for a problem whose gradient only approximates the user's."""
+
+    def __init__(self, problem: Problem, error: batch.GradientError | None = None) -> None:
+        self.problem, self.error, self._failures = problem, error, 0
+        self._state: tuple[Tracker, _Trail] | None = None
+        self._least: float | None = None
+
+    def price(self, leg: Leg) -> float:
+        if self._least is None:
+            self._least = least_alpha(self.problem, leg.penalty.at(1.0))
+        applies = leg.strengths[0] >= self._least and leg.max_iter >= _TRIES
+        return 0.0 if applies and self._failures < _FAILURES else math.inf
+
+    def attempt(self, leg: Leg) -> list[Stretch] | None:
+        problem = self.problem
+        if self._state is None or self._state[1].last is not leg.point:
+            self._state = self._start(leg)
+        (tracker, trail), alphas = self._state, self._next_alphas(leg)
+        wanted, penalty = _likely(trail, alphas[-1]), tracker.penalty
+        for tries in range(1, _TRIES + 1):
+            fits = tracker.solve(wanted, leg.point, alphas, leg.tol, trail.line)
+            alphas = alphas[: len(fits[1])]
+            if not alphas.size:
+                break
+            found = batch.certify(problem, penalty, trail.anchors[1], alphas, *fits, self.error)
+            count = int(np.append(found.certificates <= leg.tol, False).argmin())
+            missed = found.seen[(found.critical_alphas[count:] > alphas[count:, None]).any(axis=0)]
+            wanted[missed] = True
+            if count:
+                self._state = tracker, self._extended(trail, alphas[:count], fits, found, missed)
+                (entries, coefs, intercepts), kept = fits, slice(count)
+                n_iters, last = tries * coefs[kept].any(axis=1), self._state[1].last
+                rows = (
+                    coefs[kept],
+                    intercepts[kept],
+                    found.objectives[kept],
+                    found.certificates[kept],
+                )
+                return [Stretch(entries, *rows, n_iters, last)]
+        self._failures, self._state = self._failures + 1, None
+        return None
+
+    def _start(self, leg: Leg) -> tuple[Tracker, _Trail]:
+        problem, penalty = self.problem, leg.penalty.at(1.0)
+        start = batch.anchor(problem, penalty, 0.0, problem.residual(leg.point.predictor))
+        alpha = max(start.critical_alphas.max(), leg.strengths[0])
+        anchors = (start._replace(alpha=alpha),) * 2
+        return Tracker(problem, penalty), _Trail(
+            leg.point, Line(leg.point, (alpha, alpha)), anchors, NONE
+        )
+
+    def _next_alphas(self, leg: Leg) -> Floats:
+        alphas, size = leg.strengths, self.problem.design.n_samples * self.problem.n_tasks
+        usable = np.count_nonzero(alphas >= (self._least or 0))
+        count = int(np.count_nonzero(alphas >= _SPAN * alphas[0]))
+        count = min(count, max(_MOST_PREDICTED // size, _LEAST_FITS))
+        return alphas[: usable if usable <= count + count // 4 else count]
+
+    def _extended(
+        self,
+        trail: _Trail,
+        alphas: Floats,
+        fits: tuple[Indices, Floats, Floats],
+        found: batch.Certified,
+        missed: Indices,
+    ) -> _Trail:
+        (entries, coefs, intercepts), k, problem = fits, alphas.size - 1, self.problem
+
+        def point(k: int) -> Point:
+            predictor = Predictor(problem.loss, bool(problem.output_shape), lambda: found.z[k])
+            return Point(entries[coefs[k] != 0], coefs[k, coefs[k] != 0], intercepts[k], predictor)
+
+        anchor = found.last
+        if k + 1 < len(coefs):
+            assert self._state is not None
+            anchor = batch.anchor(problem, self._state[0].penalty, alphas[k], found.residuals[k])
+        earlier, alpha = (point(k - 1), alphas[k - 1]) if k else (trail.last, trail.line.alphas[1])
+        return _Trail(
+            point(k), Line(earlier, (alpha, alphas[k])), (trail.anchors[1], anchor), missed
+        )
+
+
+def _likely(trail: _Trail, alpha: float) -> Mask:
+    """Return which entries may be away from zero by the time that the path reaches alpha."""
+    older, newer = trail.anchors
+    heading = newer.critical_alphas
+    if newer.alpha < older.alpha:
+        ahead = min((newer.alpha - alpha) / (older.alpha - newer.alpha), 2.0)
+        heading = heading + ahead * (heading - older.critical_alphas)
+        heading = np.maximum(heading, newer.critical_alphas * (alpha / newer.alpha))
+    wanted = heading > _NEAR * alpha
+    wanted[trail.missed] = True
+    return wanted

@@ -1,0 +1,123 @@
+"""The compiled active-set method, and the certificates of a whole batch."""
+
+import numpy as np
+import pytest
+
+from ref_solver import Strategy, path, solve
+from ref_solver import datafits as d
+from ref_solver.engine.assembly import with_shortcuts
+from ref_solver.engine.optimality import batch
+from ref_solver.engine.optimality.scores import score_all
+from ref_solver.engine.path.active_set.tracker import Tracker
+from ref_solver.engine.path.batches import Batches
+from ref_solver.engine.path.follow import Leg, follow
+from ref_solver.engine.path.stages import Stages
+from ref_solver.penalties import L1, L1L2
+
+from .seams import Watched, pose
+
+DATAFITS = [d.Quadratic(), d.Logistic(), d.Poisson(), d.Multinomial(), d.Cox(), d.Cox("breslow")]
+SHAPES = {"wide": (37, 300), "tall": (150, 12)}
+
+
+def draw(datafit, shape, seed):
+    """Return X, y, a penalty and options. Odd seeds have weights and an offset."""
+    rng, (n, p) = np.random.default_rng(seed), SHAPES[shape]
+    X = (rng.normal(size=(n, p)) + rng.normal(size=(n, 1)) + 2) * rng.lognormal(0, 0.5, p)
+    X[:, -1], X[:, -2] = X[:, 0], 0
+    z = (X[:, 0] - X[:, 1] - (X[:, 0] - X[:, 1]).mean()) / 2
+    y = {
+        d.Quadratic: z + rng.normal(size=n),
+        d.Logistic: np.sign(z + rng.logistic(size=n)),
+        d.Poisson: rng.poisson(np.exp(z / 2)),
+        d.Multinomial: (z + rng.normal(size=n)).argsort().argsort() * 3 // n,
+        d.Cox: np.c_[np.ceil(3 * rng.exponential(np.exp(-z))), rng.random(n) < 0.7],
+    }[type(datafit)]
+    options = {"fit_intercept": seed % 4 != 2 and not datafit.shift_invariant}
+    modifiers = {"positive": seed % 4 == 3}
+    if seed % 2:
+        options["sample_weight"], options["standardize"] = rng.uniform(0.2, 2, n), seed == 1
+        options["offset"] = rng.normal(size=(n, *datafit.output_shape(y))) / 3
+        modifiers["weights"] = rng.uniform(0.5, 2, p)
+    return X, y, L1L2(1, 0.6, **modifiers) if seed in (1, 2) else L1(1, **modifiers), options
+
+
+each_problem = pytest.mark.parametrize(
+    ("datafit", "shape", "seed"),
+    [(datafit, shape, seed) for datafit in DATAFITS for shape in SHAPES for seed in range(4)],
+    ids=str,
+)
+
+
+@each_problem
+def test_batches_give_the_plain_methods_path_and_a_whole_passes_certificate(datafit, shape, seed):
+    X, y, penalty, options = draw(datafit, shape, seed)
+    fit = pose(X, y, datafit, penalty, **options)
+    alphas, shortcut = fit.alpha_max() * np.geomspace(1, 0.03, 25), Watched(Batches(fit.problem))
+    fits = list(follow(fit.parts, [shortcut], Leg(fit.penalty, alphas, fit.start, 1e-9, 100)))
+    assert all(shortcut.results) and len(shortcut.results) == len(fits) < 15
+    rows = [(some.entries, *row) for some in fits for row in zip(*some[1:5], strict=True)]
+    for alpha, (entries, coef, intercept, objective, certificate) in zip(alphas, rows, strict=True):
+        point = fit.problem.point(entries, coef, intercept)
+        whole = score_all(fit.problem, fit.penalty.at(alpha), point)
+        assert certificate == pytest.approx(whole.certificate, abs=1e-12) and certificate <= 1e-9
+        assert objective == pytest.approx(whole.objective, rel=1e-11)
+    plain = path(
+        X, y, datafit, penalty, alphas=alphas[::8], tol=1e-9, strategy=Strategy.paper(), **options
+    )
+    np.testing.assert_allclose([row[3] for row in rows[::8]], plain.objectives, atol=1e-7)
+
+
+@each_problem
+def test_a_batch_that_overlooks_features_is_not_certified(datafit, shape, seed):
+    X, y, penalty, options = draw(datafit, shape, seed)
+    fit = pose(X, y, datafit, penalty, **options)
+    problem, top = fit.problem, fit.alpha_max()
+    start = batch.anchor(problem, fit.penalty, top, problem.residual(fit.start.predictor))
+    alphas, wanted = top * np.geomspace(0.95, 0.1, 12), start.critical_alphas > 0.999 * top
+    entries, coefs, intercepts = Tracker(problem, fit.penalty).solve(
+        wanted, fit.start, alphas, 1e-9
+    )
+    coefs[3] *= 1.1
+    intercepts[5] += 0.01 * problem.fit_intercept
+    found = batch.certify(problem, fit.penalty, start, alphas, entries, coefs, intercepts)
+    points = (problem.point(entries, *row) for row in zip(coefs, intercepts, strict=True))
+    whole = [
+        score_all(problem, fit.penalty.at(alpha), point).certificate
+        for alpha, point in zip(alphas, points, strict=True)
+    ]
+    np.testing.assert_allclose(found.certificates, whole, rtol=1e-7, atol=1e-12)
+    assert whole[3] > 1e-6
+
+
+@each_problem
+def test_stages_reach_the_plain_methods_optimum(datafit, shape, seed):
+    X, y, penalty, options = draw(datafit, shape, seed)
+    fit = pose(X, y, datafit, penalty, **options)
+    fit.penalty, shortcut = fit.penalty.at(fit.alpha_max() / 30), Watched(Stages(fit.problem))
+
+    def refuse(ws):
+        raise AssertionError("the plain method was needed")
+
+    fit.parts = fit.parts._replace(
+        inner_solver=lambda ws: with_shortcuts(fit.problem, [shortcut], refuse, ws)
+    )
+    result, penalty = (
+        fit.run(1e-9, 100),
+        type(penalty)(**vars(penalty) | {"alpha": fit.penalty.alpha}),
+    )
+    plain = solve(X, y, datafit, penalty, tol=1e-9, strategy=Strategy.paper(), **options)
+    assert result.converged and result.objective == pytest.approx(plain.objective, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "alphas", [[0.3, 0.3, 0.3, 0.1], [50, 40, 0.01, 0], [1e-3, 1e-12]], ids=str
+)
+def test_uneven_grids(alphas):
+    X, y, penalty, options = draw(d.Quadratic(), "tall", 0)
+    fits, plain = (
+        path(X[:30], y[:30], d.Quadratic(), penalty, alphas=alphas, strategy=strategy, **options)
+        for strategy in (None, Strategy.paper())
+    )
+    assert fits.converged.all()
+    np.testing.assert_allclose(fits.objectives, plain.objectives, atol=1e-5)
