@@ -31,4 +31,4 @@ def with_mismatch(
     mismatch = point.predictor.z - problem.product(point.entries, point.coef)
     error = np.finfo(float).eps * (problem.design.norms[point.entries] @ point.coef)  # in that
     certificate = scores.certificate + float(np.square(np.linalg.norm(mismatch) + error)) / 2 / null
-    return scores._replace(certificate=certificate, usual=certificate)
+    return scores._replace(certificate=certificate, expected_certificate=certificate)
