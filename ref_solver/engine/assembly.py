@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
+
 from ref_solver.engine.growth import grow_by_cost
 from ref_solver.engine.model.hessian import Minimiser
 from ref_solver.engine.newton import svm_primal
@@ -95,7 +97,7 @@ def _inner_solver(problem: Problem, strategy: Strategy) -> InnerSolver:
     if strategy.tuned:
         minimise = _tuned(problem, strategy)
     if problem.datafit.quadratic:
-        return partial(least_squares, problem, minimise)
+        return partial(least_squares, problem, minimise, known=np.zeros(problem.design.size))
     return Newton(problem, minimise, _STALE if strategy.tuned else 0.0, strategy.anderson)
 
 

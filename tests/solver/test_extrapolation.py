@@ -17,7 +17,7 @@ from .seams import Watched, pose, regression
 
 
 def run(penalty, extrapolate):
-    fit = pose(*regression(1500, 60), Quadratic(), penalty, fit_intercept=True)
+    fit = pose(*regression(8000, 40), Quadratic(), penalty, fit_intercept=True)
     inner = partial(least_squares, fit.problem, partial(inner_solver, anderson=False))
     watched = Watched(Extrapolation(fit.problem, inner))
     solver = partial(with_shortcuts, fit.problem, [watched] * extrapolate, inner)

@@ -17,19 +17,29 @@ from ref_solver.engine.model.model import Model, push, response
 _SMALL_BLOCK, _LANCZOS_TOL = 64, 1e-2
 
 
-def lipschitz(hessian: Hessian, model: Model, bounds: Indices, n_state: int) -> Floats:
-    """Return L for each entry of the blocks between `bounds`."""
+def lipschitz(
+    hessian: Hessian, model: Model, bounds: Indices, n_state: int, known: Floats | None = None
+) -> Floats:
+    """Return L for each entry of the blocks between `bounds`.
+
+    For a Hessian that never changes, `known` keeps each block's eigenvalue under its first key.
+    """
     L, n_tasks = hessian.diagonal, hessian.n_tasks
     if hessian.local.size:
         return L[hessian.local // n_tasks]
     if bounds.size <= L.size:
         starts, sizes = bounds[:-1] // n_tasks, np.diff(bounds) // n_tasks
-        largest, units = np.ones(sizes.size), L**-0.5
-        for size in np.unique(sizes[sizes > 1]):
-            which = np.flatnonzero(sizes == size)
+        largest = np.zeros(sizes.size) if known is None else known[hessian.keys[starts]]
+        new, units = (largest == 0) & (sizes > 1), L**-0.5
+        for size in np.unique(sizes[new]):
+            which = np.flatnonzero(new & (sizes == size))
             largest[which] = _largest(model, starts[which], size, units, np.zeros((1, n_state)))
-        L = L * np.maximum(largest, 1).repeat(sizes)
-        hessian.columns.work.entries += hessian.columns.n_entries * min(sizes.max(), _SMALL_BLOCK)
+            entries = hessian.columns.n_entries * int(size) * which.size // L.size
+            hessian.columns.work.entries += entries * min(int(size), _SMALL_BLOCK)
+        largest = np.maximum(largest, 1)
+        if known is not None:
+            known[hessian.keys[starts]] = largest
+        L = L * largest.repeat(sizes)
     return L if n_tasks == 1 else L.repeat(n_tasks)
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ref_solver._typing import Floats
 from ref_solver.engine.model.hessian import Hessian, Minimiser, Subproblem, diagonal_hessian
 from ref_solver.engine.model.lipschitz import lipschitz
 from ref_solver.engine.model.model import Model
@@ -14,15 +15,25 @@ from ref_solver.engine.problem.working_set import WorkingSet
 _BACKTRACKS = 6
 
 
-def least_squares(problem: Problem, minimise: Minimiser, ws: WorkingSet) -> Point:
+def least_squares(
+    problem: Problem, minimise: Minimiser, ws: WorkingSet, known: Floats | None = None
+) -> Point:
     """The inner solver for a quadratic datafit, which is its own model: one step is exact."""
-    return step(problem, minimise, ws, diagonal_hessian(problem, ws.subset, None))[0]
+    return step(problem, minimise, ws, diagonal_hessian(problem, ws.subset, None), known=known)[0]
 
 
 def step(
-    problem: Problem, minimise: Minimiser, ws: WorkingSet, hessian: Hessian, shorten: float = 1.0
+    problem: Problem,
+    minimise: Minimiser,
+    ws: WorkingSet,
+    hessian: Hessian,
+    shorten: float = 1.0,
+    known: Floats | None = None,
 ) -> tuple[Point, float]:
-    """Return the new point, and the share of the step taken. `shorten` multiplies each L."""
+    """Return the new point, and the share of the step taken. `shorten` multiplies each L.
+
+    `known` is as in `lipschitz`.
+    """
     point, linear, shift = ws.point, ws.neg_grad, np.zeros(problem.n_tasks)
     columns, split, n_state = hessian.storage()
     if problem.fit_intercept:
@@ -36,7 +47,7 @@ def step(
     target = point.coef
     if target.size:
         model = Model(columns, hessian.B, split, hessian.local, linear, linear, ws.scale)
-        L = lipschitz(hessian, model, ws.subset.blocks.bounds, n_state)
+        L = lipschitz(hessian, model, ws.subset.blocks.bounds, n_state, known)
         model, state = model._replace(lipschitz=shorten * L), np.zeros((hessian.n_tasks, n_state))
         sub = Subproblem(hessian, model, ws.subset.blocks, target, state)
         target = minimise(sub, ws.goal, ws.digits)

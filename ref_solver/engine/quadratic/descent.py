@@ -7,8 +7,9 @@ import math
 
 import numpy as np
 
-from ref_solver._jit import allocating_kernel, routine
+from ref_solver._jit import allocating_kernel, inline, routine
 from ref_solver._typing import Floats, Indices
+from ref_solver.design.storage import cost as entries_of
 from ref_solver.design.storage import prefetch
 from ref_solver.engine.model.model import Model, add_state, column_of
 from ref_solver.engine.paper.epoch import update
@@ -17,6 +18,8 @@ from ref_solver.engine.quadratic.mixing import MEMORY, Memory, mix
 
 # Visit every block again once partial epochs have cost this many whole ones.
 _REVISIT = 3.0
+# However long a column is, it is visited in one epoch of this many.
+_RAREST = 4
 
 
 @routine
@@ -31,6 +34,12 @@ def _shuffle(source: Indices, out: Indices, seed: Indices) -> None:
     seed[0] = bits
 
 
+@inline
+def _rests(model: Model, state: Floats, e: int, turn: int, long: float) -> bool:
+    length = entries_of(model.columns, column_of(model, e, state))[0]
+    return length > long and turn % min(1 + int(length / long), _RAREST) != 0
+
+
 @allocating_kernel
 def descend(
     model: Model,
@@ -39,14 +48,16 @@ def descend(
     state: Floats,
     goal: float,
     prices: tuple[float, float, float, float],
+    long: float,
     memory: Memory,
     seed: Indices,
 ) -> tuple[float, int, int, float]:
     """Descend until a whole epoch meets no score above `goal`, or the budget is spent.
 
-    A block that stays in place is skipped until the next whole epoch. `prices` are the costs of
-    a matrix entry and of a visit to a block, the cost between two mixings, and the budget. `seed`
-    holds the generator's state and the number of mixings so far.
+    A block that stays in place is skipped until the next whole epoch, and one with more than
+    `long` entries sits out some of the partial ones. `prices` are the costs of a matrix entry and
+    of a visit to a block, the cost between two mixings, and the budget. `seed` holds the
+    generator's state and the number of mixings so far.
     Return the violation, the epochs, the matrix entries touched and the cost.
     """
     count = size = widest = blocks.weights.size
@@ -54,6 +65,7 @@ def descend(
     per_entry, per_visit, spacing, budget = prices
     epochs = touched = visits = 0
     violation, whole_cost, since_whole, since_mix = math.inf, 0.0, 0.0, 0.0
+    whole = True
     while True:
         slot = int(np.int64(seed[1])) % MEMORY
         change, move = memory.changes[slot], memory.moves[slot]
@@ -68,6 +80,10 @@ def descend(
         worst, n_moved, entries = 0.0, 0, 0
         for i in range(size):  # `moved` lists the blocks that moved, then the others
             upcoming = blocks.bounds[order[min(i + 2, size - 1)]]
+            turn = epochs + order[i]
+            if not whole and _rests(model, state, blocks.bounds[order[i]], turn, long):
+                moved[n_moved], n_moved = order[i], n_moved + 1
+                continue
             prefetch(model.columns, column_of(model, upcoming, state))
             score, read = update(model, blocks, order[i], coef, state, scratch)
             moved[n_moved if score > 0 else size - 1 - i + n_moved] = order[i]
@@ -75,7 +91,7 @@ def descend(
         epochs, touched, visits = epochs + 1, touched + entries, visits + size
         cost = per_entry * entries + per_visit * (size + 1)
         since_whole, since_mix, widest = since_whole + cost, since_mix + cost, max(widest, size)
-        if size == count:
+        if whole:
             violation, whole_cost, since_whole = worst, cost, 0.0
         done = violation <= goal or per_entry * touched + per_visit * visits >= budget
         if (since_mix >= spacing or done) and spacing < math.inf:
@@ -89,4 +105,6 @@ def descend(
             since_mix = 0.0
         if done:
             return violation, epochs, touched, per_entry * touched + per_visit * visits
-        size = count if worst <= goal or since_whole >= _REVISIT * whole_cost else n_moved
+        whole = worst <= goal or since_whole >= _REVISIT * whole_cost
+        whole |= n_moved == count and long == math.inf
+        size = count if whole else n_moved

@@ -27,6 +27,17 @@ _OVERSIZED_EPOCHS, _LONGER = 10.0, 1.2
 _MIXING_SPACING = 2.0
 # On a tiny problem a slice of cost is very many epochs. Return to count them after this many.
 _SLICE_EPOCHS = 2000
+# In text a few long columns hold most entries, while the many short ones converge slowest. So
+# columns this many times longer than the mean are visited less often, in a set with so many
+# entries that the further visits and mixings cost little beside them.
+_LONG, _MANY_ENTRIES = 2.0, 700_000
+
+
+def _long(sub: Subproblem) -> float:
+    columns = sub.hessian.columns
+    single = sub.blocks.weights.size == sub.coef.size and sub.blocks.g.left != sub.blocks.g.right
+    paced = columns.is_sparse and single and columns.n_entries >= _MANY_ENTRIES
+    return _LONG * columns.n_entries / columns.size if paced else math.inf
 
 
 class TunedMinimiser:
@@ -76,7 +87,10 @@ class TunedMinimiser:
             entry = 1.0 if isinstance(sub.model.columns, Gram) else per_entry
             spacing = self._mixing * (sub.state.size + sub.coef.size)
             prices = entry, float(costs.VISIT), spacing, float(budget)
-            violation, done, touched, cost = descend(*sub[1:], goal, prices, memory, self._seed)
+            pace = math.inf if isinstance(sub.model.columns, Gram) else _long(sub)
+            violation, done, touched, cost = descend(
+                *sub[1:], goal, prices, pace, memory, self._seed
+            )
             spent, epochs = spent + cost, epochs + done
             columns.work.entries += touched
         columns.work.epochs += epochs
