@@ -71,7 +71,8 @@ class IterativeSolver:
     """The same by conjugate gradients, with the features in large units scaled down."""
 
     def __init__(self, samples: Columns) -> None:
-        self.samples, self._band = samples, np.arange(0)
+        self.samples = samples
+        self._band: Indices = np.arange(0)
 
     def __call__(self, band: Indices, sigma: float, neg_grad: Floats, rough: bool) -> Floats:
         from scipy.sparse.linalg import LinearOperator, cg  # slow to import, and rarely needed
