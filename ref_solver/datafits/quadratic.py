@@ -15,6 +15,9 @@ class Quadratic(Datafit):
     max_curvature = 1.0
     quadratic = True
 
+    def initial_intercept(self, y: Floats, weights: Floats) -> float | Floats:
+        return weights @ y
+
     def value(self, y: Floats, z: Floats) -> Floats:
         return (z - y) ** 2 / 2
 

@@ -1,7 +1,7 @@
 """Keeps `track`'s state from one set of candidates to the next."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -111,18 +111,24 @@ class Tracker:
 
     def _candidates(self, entries: Indices) -> tuple[Candidates, Floats]:
         """Return them, and each entry's part in each output's mean."""
-        problem, weights, count = self.problem, self.penalty.weights, self._intercepts.size
-        features, rows, outputs = entries, np.arange(entries.size), entries % problem.n_tasks
-        if problem.n_tasks > 1:
-            features, rows = np.unique(entries // problem.n_tasks, return_inverse=True)
-        columns, means = self._pack(features)
-        weights = np.ones(entries.size) if weights is None else weights[entries]
-        scale = 1 / weights if self.by_gap else problem.moments(features)[0][rows] ** -0.5
-        parts = np.zeros((entries.size, problem.n_tasks))
-        parts[np.arange(entries.size), outputs] = means[rows]
-        ends = np.full(count, features.size), np.arange(count), np.zeros(count), np.ones(count)
-        arrays: Any = map(np.concatenate, zip((rows, outputs, weights, scale), ends, strict=True))
-        return Candidates(columns, *arrays), parts
+        problem, size, n_tasks = self.problem, entries.size, self.problem.n_tasks
+        features, count = entries, size + self._intercepts.size
+        rows, outputs = np.arange(count), np.zeros(count, dtype=np.int64)
+        if n_tasks > 1:
+            features, rows[:size] = np.unique(entries // n_tasks, return_inverse=True)
+            rows[size:], outputs[:size] = features.size, entries % n_tasks
+            outputs[size:] = self._intercepts - self._count
+        (columns, means), (weights, scale) = self._pack(features), np.ones((2, count))
+        weights[size:] = 0
+        if self.penalty.weights is not None:
+            weights[:size] = self.penalty.weights[entries]
+            scale[:size] /= weights[:size]
+        if not self.by_gap:
+            scale[:size] = problem.moments(features)[0][rows[:size]] ** -0.5
+        parts = means[:, None]
+        if n_tasks > 1:
+            parts = means[rows[:size], None] * (outputs[:size, None] == np.arange(n_tasks))
+        return Candidates(columns, rows, outputs, weights, scale), parts
 
     def _pack(self, features: Indices) -> tuple[Floats, Floats]:
         if self._packed is None or not np.array_equal(features, self._features):
