@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import logging
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -20,11 +21,18 @@ ROUTINE = re.compile(r"\S+ solves .+, not \S+|Saving result in: .*|No seed was s
 def brief(datasets: list[str], short_name: Callable[[str], str]) -> Iterator[None]:
     """Shorten what benchopt prints inside. Its tracebacks go to stderr, which is left alone."""
     progress = _Progress(sys.stdout, datasets, short_name)
+    logging.getLogger("ref_solver").addFilter(_is_news)
     try:
         with contextlib.redirect_stdout(progress):
             yield
     finally:
+        logging.getLogger("ref_solver").removeFilter(_is_news)
         progress.finish()
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """The demo has said that it compiles, and the solver's own notice would break a line."""
+    return "is compiling" not in record.getMessage()
 
 
 class _Progress(io.TextIOBase):

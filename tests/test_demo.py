@@ -1,3 +1,4 @@
+import logging
 import shutil
 
 import pytest
@@ -5,6 +6,7 @@ from click.testing import CliRunner
 
 from benchmark_sparse_glm import demo
 from benchmark_sparse_glm.cli import main
+from benchmark_sparse_glm.demo_progress import brief
 
 SOLVER = """
 from benchmark_sparse_glm.suite import SuiteSolver
@@ -54,6 +56,15 @@ def test_progress_is_a_line_for_each_problem_and_failures_still_show(race):
     ]
     assert progress[3:] == ["Skipped absent: not installed; run: pip install not-a-package"]
     assert result.stdout.endswith("demo.png\n")
+
+
+def test_only_the_notice_of_compiling_is_dropped_and_only_in_the_demo(caplog):
+    warn = logging.getLogger("ref_solver").warning
+    with brief([], str):
+        warn("ref_solver is compiling the kernels")
+        warn("something else")
+    warn("ref_solver is compiling again")
+    assert caplog.messages == ["something else", "ref_solver is compiling again"]
 
 
 def test_a_demo_with_no_result_says_why(race):
