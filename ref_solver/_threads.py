@@ -88,6 +88,8 @@ def n_threads() -> int:
 
 def run_all(task: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
     """Return `task(item)` for each item, in order."""
+    if len(items) == 1:
+        return [task(items[0])]
     workers = min(n_threads(), len(items))
     if workers <= 1:
         return [task(item) for item in items]

@@ -40,6 +40,7 @@ def precompile(report: Callable[[str], object] = print) -> None:
 
 def _compile(report: Callable[[str], object]) -> None:
     rng = np.random.default_rng(0)
+    options: dict[str, Any]
     for store in (np.asarray, sparse.csc_array):
         report(f"Compiling for {'dense' if store is np.asarray else 'sparse'} X.")
         for shape in ((40, 120), (600, 10)):
@@ -58,6 +59,7 @@ def _compile(report: Callable[[str], object]) -> None:
 
 
 def _fit_models(X: Any, y: np.ndarray, weights: np.ndarray) -> None:
+    options: dict[str, Any]
     for target, datafit, penalty in _models(y):
         problem, centred = (X, target, datafit, penalty), not datafit.shift_invariant
         for options in ({}, {"fit_intercept": centred, "sample_weight": weights}):

@@ -116,6 +116,7 @@ def shift_far_columns(X: Matrix) -> tuple[Matrix, Floats | None]:
     column's first entry: it is near the mean, and leaves a constant column exactly zero.
     """
     n, p = X.shape
+    suspects: Indices
     if sparse.issparse(X):
         full = X.indptr[1:] - X.indptr[:-1] == n
         suspects = np.flatnonzero(full) if full.any() else np.empty(0, dtype=np.int64)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ref_solver._jit import kernel
+from ref_solver._jit import inline, kernel
 from ref_solver._threads import run_all, slices
 from ref_solver._typing import Floats, Indices
 from ref_solver.design.convert import check_squares, is_far, suspects_of_being_far
@@ -19,13 +19,15 @@ from ref_solver.design.storage import Dense, read_only
 from ref_solver.result import Work
 
 # Gathered columns take this share of X's bytes, up to a limit, unless a working set needs more.
-_KEPT_SHARE, _KEPT_BYTES, _ROOM_TO_GROW = 0.1, 1 << 27, 1.5
+_KEPT_SHARE, _KEPT_BYTES, _ROOM_TO_GROW = 0.15, 1 << 27, 1.25
 # Reading one column across rows costs as much as this many columns of a whole pass.
 _STRIDED_COST = 24
 # With fewer vectors than this, a pass for each is quicker than converting tiles for BLAS.
 _FEW_VECTORS = 4
 # A converted tile has this many entries, so that it stays in the cache, and lines of this length.
 _TILE_ENTRIES, _TILE_LINE = 1 << 16, 1024
+# Rows and columns that are transposed at a time: the cache holds the lines that they fill.
+_BLOCK_ROWS, _BLOCK_COLUMNS = 32, 256
 
 
 class DenseSource(Source):
@@ -83,12 +85,10 @@ class DenseSource(Source):
     def _fetch(self, new: Indices, wanted: Indices) -> None:
         n = self.rows.size
         if self._count + new.size > len(self._kept):
-            staying = np.unique(wanted[self._places.take(wanted) > 0])
-            room = max(self._room, int(_ROOM_TO_GROW * (staying.size + new.size)))
-            old, self._kept = self._kept, np.empty((min(room, self.size), n))
-            old.take(self._places[staying] - 1, 0, self._kept[: staying.size], "clip")
-            self._places[:], self._count = 0, 0
-            self._register(staying)
+            new, self._places[:], self._count = np.unique(wanted), 0, 0
+            del self._kept  # first, so that the old and the new are not held together
+            room = max(self._room, int(_ROOM_TO_GROW * new.size))
+            self._kept = np.empty((min(room, self.size), n))
         out = self._kept[self._count : self._count + new.size]
         parts = lanes(new.size, out.size * (_STRIDED_COST if self.by_rows else 1))
         run_all(lambda part: self.read(new[part], 0, n, out[part]), parts)
@@ -172,16 +172,25 @@ def _dot_along(lines: Any, ids: Indices, shifts: Floats, vectors: Floats, out: F
             out[j, task] = total
 
 
+@inline
+def _later(factors: Floats, i: int, quarters: int) -> tuple[int, float]:
+    """Return the row so many quarters of X after row i, and its factor, which is 0 past the end.
+
+    Four rows at once load the result seldom, and four distant ones are each fetched ahead.
+    """
+    row = i + quarters * ((factors.size + 3) // 4)
+    return (row, factors[row]) if row < factors.size else (i, 0.0)
+
+
 @kernel
 def _add_across(
     lines: Any, rows: Indices, vector: Floats, first: int, shifts: Floats, out: Floats
 ) -> None:
-    last = rows.size - 1
-    for i in range(0, rows.size, 4):  # four rows at once, so that `out` is seldom loaded
-        k, m, q = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+    for i in range((rows.size + 3) // 4):
+        (k, vb), (m, vc), (q, vd) = _later(vector, i, 1), _later(vector, i, 2), _later(vector, i, 3)
         a, b = lines[rows[i], first:], lines[rows[k], first:]
         c, d = lines[rows[m], first:], lines[rows[q], first:]
-        va, vb, vc, vd = vector[i], vector[k] * (k > i), vector[m] * (m > k), vector[q] * (q > m)
+        va = vector[i]
         for j in range(out.size):
             s = shifts[j]
             out[j] += (a[j] - s) * va + (b[j] - s) * vb + (c[j] - s) * vc + (d[j] - s) * vd
@@ -203,12 +212,10 @@ def _measure_along(
 def _measure_across(
     lines: Any, weights: Floats, first: int, shifts: Floats, squares: Floats, sums: Floats
 ) -> None:
-    last = weights.size - 1
-    for i in range(0, weights.size, 4):
-        k, m, q = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+    for i in range((weights.size + 3) // 4):
+        wa, (k, wb) = weights[i], _later(weights, i, 1)
+        (m, wc), (q, wd) = _later(weights, i, 2), _later(weights, i, 3)
         a, b, c, d = lines[i, first:], lines[k, first:], lines[m, first:], lines[q, first:]
-        wa, wb = weights[i], weights[k] * (k > i)
-        wc, wd = weights[m] * (m > k), weights[q] * (q > m)
         for j in range(sums.size):
             s = shifts[j]
             xa, xb, xc, xd = a[j] - s, b[j] - s, c[j] - s, d[j] - s
@@ -227,9 +234,11 @@ def _copy_along(lines: Any, ids: Indices, rows: Indices, shifts: Floats, out: Fl
 
 @kernel
 def _copy_across(lines: Any, ids: Indices, rows: Indices, shifts: Floats, out: Floats) -> None:
-    for low in range(0, rows.size, 16):  # enough rows to fill whole cache lines of `out`
-        some = rows[low : low + 16]
-        for j in range(ids.size):
-            column, shift, target = np.uint64(ids[j]), shifts[ids[j]], out[j, low:]
-            for i in range(some.size):
-                target[i] = lines[np.uint64(some[i]), column] - shift
+    for low in range(0, rows.size, _BLOCK_ROWS):
+        for left in range(0, ids.size, _BLOCK_COLUMNS):
+            some = ids[left : left + _BLOCK_COLUMNS]
+            for i in range(np.uint64(low), np.uint64(min(low + _BLOCK_ROWS, rows.size))):
+                line = lines[rows[i]]
+                for j in range(some.size):
+                    column = np.uint64(some[j])
+                    out[np.uint64(left + j), i] = line[column] - shifts[column]

@@ -31,12 +31,14 @@ _MOST_LANES = 8
 _SAMPLED_LENGTHS = 20_000
 # With several tasks, BLAS does a multiply-add in an eighth of the time of a one-off load.
 BLAS_REUSE = 8
-# Entries and least columns per matrix product: BLAS does not repack one that is this small.
+# Entries and least columns per product with few vectors: BLAS does not repack one so small.
 _PRODUCT_ENTRIES, _LEAST_TILE = 40_000, 32
 
 
 def lanes(size: int, entries: int, most: int = _MOST_LANES) -> list[slice]:
     """Cut `range(size)` for a pass over so many entries. The number of threads plays no part."""
+    if entries < _THREADED_ENTRIES:
+        return [slice(0, size)]
     count = max(min(2 * entries // _THREADED_ENTRIES, most, _MOST_LANES), 1)
     return slices(size, 1 << (count.bit_length() - 1))  # a power of 2 shares out evenly
 
@@ -44,13 +46,17 @@ def lanes(size: int, entries: int, most: int = _MOST_LANES) -> list[slice]:
 def multiply(values: Floats, vectors: Floats) -> Floats:
     """Return `values @ vectors.T`."""
     out = np.empty((len(values), len(vectors)))
-    tiles = slices(len(values), min(values.size // _PRODUCT_ENTRIES, len(values) // _LEAST_TILE))
+    if len(vectors) >= BLAS_REUSE:
+        count = len(lanes(len(values), values.size * len(vectors) // BLAS_REUSE))
+    else:
+        count = values.size // _PRODUCT_ENTRIES
+    tiles = slices(len(values), min(count, len(values) // _LEAST_TILE))
 
     def run(part: slice) -> None:
         for tile in tiles[part]:
             np.matmul(values[tile], vectors.T, out=out[tile])
 
-    run_all(run, lanes(len(tiles), values.size))
+    run_all(run, lanes(len(tiles), values.size * max(len(vectors) // BLAS_REUSE, 1)))
     return out
 
 
@@ -67,8 +73,8 @@ class Columns:
 
     def select(self, index: Indices | slice) -> "Columns":
         """Return a view of some of these columns."""
-        ids, scale = self.storage.ids, self.storage.scale
-        storage = self.storage._replace(ids=ids[index], scale=scale[index] if scale.size else scale)
+        *stored, ids, scale = self.storage
+        storage = self.storage._make((*stored, ids[index], scale[index] if scale.size else scale))
         return Columns(storage, self.n_samples, self.work)
 
     def scaled(self, factors: Floats | float) -> "Columns":
@@ -196,10 +202,10 @@ class Design(Columns):
 
     def __init__(self, X: Matrix, centred: bool, work: Work) -> None:
         self.shifts: Floats | None = None
-        if sparse.issparse(X):
-            X = with_float64(X).tocsc()
-        else:
+        if isinstance(X, np.ndarray):
             X = np.asfortranarray(X, dtype=np.float64)
+        else:
+            X = with_float64(X).tocsc()
         X = self._measure(X)
         if centred:
             X, self.shifts = shift_far_columns(X)
@@ -217,9 +223,12 @@ class Design(Columns):
         """Set the norms. Return X, sorted and summed in a copy if it is sparse and needs that."""
         self.norms = np.empty(X.shape[1])
         if isinstance(X, np.ndarray):
-            with np.errstate(over="ignore", invalid="ignore"):
-                parts = lanes(X.shape[1], X.size)
-                run_all(lambda part: np.vecdot(X.T[part], X.T[part], out=self.norms[part]), parts)
+
+            def square(part: slice) -> None:
+                with np.errstate(over="ignore", invalid="ignore"):  # each thread has its own
+                    np.vecdot(X.T[part], X.T[part], out=self.norms[part])
+
+            run_all(square, lanes(X.shape[1], X.size))
             check_squares(self.norms, X)
             np.sqrt(self.norms, out=self.norms)
             return X
@@ -288,6 +297,6 @@ class Design(Columns):
 
 def _as_storage(X: Matrix) -> Dense | Sparse:
     ids = np.arange(X.shape[1])
-    if sparse.issparse(X):
-        return Sparse(*compressed(X), ids, _NOTHING)
-    return Dense(read_only(X.T), ids, _NOTHING)
+    if isinstance(X, np.ndarray):
+        return Dense(read_only(X.T), ids, _NOTHING)
+    return Sparse(*compressed(X), ids, _NOTHING)

@@ -43,7 +43,8 @@ class _SparseSource(Source):
         return edges[:-1].astype(np.int64)
 
     def _storage(self, slots: Indices, scale: Floats) -> Sparse:
-        return Sparse(*map(read_only, (self._values, self._indices, self._indptr)), slots, scale)
+        values, rows, indptr = map(read_only, (self._values, self._indices, self._indptr))
+        return Sparse(values, rows, indptr, slots, scale)
 
 
 class ColumnSource(_SparseSource):
@@ -52,10 +53,11 @@ class ColumnSource(_SparseSource):
     def __init__(self, X: Any, rows: Indices, work: Work) -> None:
         super().__init__(X, rows, work)
         self._whole = Design(X, False, work)
+        self._parts: tuple[Any, Any, Any] = self._whole.storage[:3]
         self._numbers = np.full(self.n_held, -1, dtype=np.int32)
         self._numbers[rows] = np.arange(rows.size)
         self.norms, self.lengths = np.empty(self.size), np.empty(self.size, dtype=np.int64)
-        _count_kept(*self._whole.storage[:3], self._numbers, self.norms, self.lengths)
+        _count_kept(*self._parts, self._numbers, self.norms, self.lengths)
         work.entries += X.nnz
 
     def correlate(self, ids: Indices, vectors: Floats) -> Floats | None:
@@ -64,7 +66,7 @@ class ColumnSource(_SparseSource):
     def _fetch(self, new: Indices, wanted: Indices) -> None:
         start = self._append(new)[0]
         out = self._values[start:], self._indices[start:]
-        _copy_kept(*self._whole.storage[:3], self._numbers, new, *out)
+        _copy_kept(*self._parts, self._numbers, new, *out)
         self._register(new)
 
 

@@ -208,5 +208,5 @@ holds_products = by_storage(lambda columns: False, lambda columns: False, lambda
 def read_only(array: Any) -> Any:
     """Return a read-only view, so that memory maps and plain arrays share compiled kernels."""
     view = np.asarray(array).view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view

@@ -1,6 +1,7 @@
 """The held-out deviance of every model on a path, from one product on the path's support."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +22,7 @@ def deviances(task: Task, rows: Indices, fits: FittedPath) -> Floats:
     weights = weights / weights.sum()
     blocks = _predictors(task, rows, fits)
     losses = [] if isinstance(datafit, SVMDual) else _losses(task, y, weights)
+    means: Any
     with np.errstate(over="ignore"):  # an infinite loss is a fair score
         if all(type(loss).value is Loss.value for loss in losses):
             means = sum(weights[part] @ _by_sample(task, y[part], z) for part, z in blocks)
@@ -32,8 +34,9 @@ def deviances(task: Task, rows: Indices, fits: FittedPath) -> Floats:
                 for loss, column in zip(losses, columns, strict=True)
             ]
             means = np.mean(values, axis=0)
+    means = np.asarray(means)
     if not losses or datafit.conjugate is None:
-        return 2 * np.asarray(means)
+        return 2 * means
     zeros = np.zeros((len(y), *(() if task.separate else fits.intercepts.shape[1:])))
     return 2 * (means + sum(loss.conjugate(zeros) for loss in losses) / len(losses))
 

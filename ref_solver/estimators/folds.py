@@ -36,7 +36,7 @@ def score_fold(
     """Fit the path on `train` and score each of its models on `test`."""
     fits = task.only(train).path(alphas)
     if scorer is not None:
-        scores = np.array(_scorer_scores(task.rows(test), fits, scorer), dtype=np.float64)
+        scores: Floats = np.array(_scorer_scores(task.rows(test), fits, scorer), dtype=np.float64)
     elif task.datafit.shift_invariant and task.y.ndim == 2:
         scores = _added_deviance(task, train, test, fits)
     else:

@@ -14,6 +14,8 @@ from ref_solver.datafits import Datafit, Multinomial
 from ref_solver.path import alpha_max, path
 from ref_solver.solve import solve
 
+_THIS_MODULE = re.compile(__name__ + "$")
+
 
 class ConvergenceWarning(result.ConvergenceWarning, exceptions.ConvergenceWarning):
     """An estimator stopped short. A filter on either parent class catches it."""
@@ -155,11 +157,7 @@ class Task:
 
 def _on_support(fits: result.PathResult) -> tuple[Indices, Floats]:
     """Return the features that are ever non-zero and their coefficients, without making `coefs`."""
-    stored = vars(fits)
-    if "_support" in stored:
-        return stored["_support"], stored["_rows"]
-    support = np.flatnonzero(fits.coefs.any(axis=(0, *range(2, fits.coefs.ndim))))
-    return support, fits.coefs[:, support]
+    return vars(fits)["_support"], vars(fits)["_rows"]
 
 
 def mute_solver() -> None:
@@ -167,10 +165,10 @@ def mute_solver() -> None:
 
     The filter stays, since `catch_warnings` is not safe when folds run on threads.
     """
-    category, module = result.ConvergenceWarning, __name__ + "$"
+    category = result.ConvergenceWarning
     first = next((entry for entry in warnings.filters if issubclass(category, entry[2])), None)
-    if first != ("ignore", None, category, re.compile(module), 0):
-        warnings.filterwarnings("ignore", category=category, module=module)
+    if first != ("ignore", None, category, _THIS_MODULE, 0):
+        warnings.filterwarnings("ignore", category=category, module=_THIS_MODULE.pattern)
 
 
 def warn_unconverged(subject: str, n_iter: int, certificate: float, task: Task) -> None:

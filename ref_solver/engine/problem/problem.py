@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ref_solver._typing import Floats, Indices
-from ref_solver.datafits import Loss
+from ref_solver.datafits import Loss, MultiTaskQuadratic, Quadratic
 from ref_solver.design.matrix import Design
 from ref_solver.engine.penalty.layout import NONE, BlockPenalty, Subset
 from ref_solver.engine.problem.intercept import best_intercept
@@ -100,13 +100,18 @@ class Problem:
     def null(self) -> Point:
         """The null model: zero coefficients and their best intercept."""
         loss, intercept = self.loss, np.zeros(self.n_tasks)
+        least_squares = type(self.datafit) in (Quadratic, MultiTaskQuadratic)
         if self.fit_intercept:
-            intercept += self.datafit.initial_intercept(loss.y, loss.weights)
+            if least_squares:
+                intercept += loss.weights @ loss.y
+            else:
+                intercept += self.datafit.initial_intercept(loss.y, loss.weights)
             intercept -= 0 if self.offset is None else self.offset @ loss.weights
         point = self.point(NONE, np.empty(0), intercept)
         if not math.isfinite(point.predictor.loss):
             raise ValueError("The loss overflows at zero coefficients. Rescale y or the offset.")
-        for _ in range(2 * self.fit_intercept):  # the first residual may be mostly a mean
+        # Unless the first guess is the mean itself, the first residual may be mostly a mean.
+        for _ in range((2 - least_squares) * self.fit_intercept):
             point = best_intercept(point, _NULL_PRECISION * self._norm(point.predictor.residual))
         return point
 
