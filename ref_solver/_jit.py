@@ -1,5 +1,6 @@
 """How kernels are compiled and cached on disk."""
 
+import gc
 import hashlib
 import logging
 from collections.abc import Callable
@@ -26,26 +27,37 @@ OPTIONS: dict[str, Any] = {
 }
 
 
-class _Notice(event.Listener):
-    """Says, once in a process, why a fit stalls. A kernel loaded from the cache sends no event."""
+class _Compilations(event.Listener):
+    """Watches our kernels compile, which they do under numba's lock. A cached one sends no event.
+
+    It says once in a process why a fit stalls. It also pauses the garbage collector, which would
+    spend a tenth of the time searching the compiler's live objects.
+    """
 
     def __init__(self) -> None:
-        self.given = False
+        self.announced = False
+        self.paused_for: Any = None
 
     def on_start(self, event: Any) -> None:
-        module = event.data["dispatcher"].py_func.__module__ or ""
-        if not self.given and module.startswith("ref_solver."):
-            self.given = True
+        if not (event.data["dispatcher"].py_func.__module__ or "").startswith("ref_solver."):
+            return
+        if not self.announced:
+            self.announced = True
             logging.getLogger("ref_solver").warning(
                 "ref_solver is compiling the kernels that this fit needs, and will cache them. "
                 "`python -m ref_solver.precompile` compiles them ahead."
             )
+        if gc.isenabled():
+            self.paused_for = event.data
+            gc.disable()
 
     def on_end(self, event: Any) -> None:
-        pass
+        if event.data is self.paused_for:  # numba sends this after an error too
+            self.paused_for = None
+            gc.enable()
 
 
-event.register("numba:compile", _Notice())
+event.register("numba:compile", _Compilations())
 
 
 @cache

@@ -31,8 +31,8 @@ def solve(
     Parameters
     ----------
     X : array or sparse matrix, shape (n_samples, n_features)
-        Never changed. Float64 in Fortran order or CSC is used in place (C order or CSR for
-        `SVMDual`); anything else is converted once.
+        Never changed. A large X is read in its own order and precision, with sums in float64.
+        Float64 in Fortran order or CSC is the quickest (C order or CSR for `SVMDual`).
     y : array, shape (n_samples,) or as the datafit says
     datafit, penalty
         From `ref_solver.datafits` and `ref_solver.penalties`, or your own.

@@ -79,8 +79,15 @@ class DenseSource(Source):
         return both[0], both[1]
 
     def read(self, ids: Indices, start: int, width: int, out: Floats) -> None:
-        copy: Any = _copy_across if self.by_rows else _copy_along
-        copy(self._lines, ids, self.rows[start : start + width], self._shifts, out)
+        lines, rows, shifts = self._lines, self.rows[start : start + width], self._shifts
+        if self.by_rows:
+            parts = lanes(width, width * min(_STRIDED_COST * ids.size, self.size))
+            run_all(
+                lambda some: _copy_across(lines, ids, rows[some], shifts, out, some.start), parts
+            )
+        else:
+            parts = lanes(ids.size, width * ids.size)
+            run_all(lambda some: _copy_along(lines, ids[some], rows, shifts, out[some]), parts)
 
     def _fetch(self, new: Indices, wanted: Indices) -> None:
         n = self.rows.size
@@ -89,10 +96,8 @@ class DenseSource(Source):
             del self._kept  # first, so that the old and the new are not held together
             room = max(self._room, int(_ROOM_TO_GROW * new.size))
             self._kept = np.empty((min(room, self.size), n))
-        out = self._kept[self._count : self._count + new.size]
-        parts = lanes(new.size, out.size * (_STRIDED_COST if self.by_rows else 1))
-        run_all(lambda part: self.read(new[part], 0, n, out[part]), parts)
-        self.work.entries += out.size
+        self.read(new, 0, n, self._kept[self._count : self._count + new.size])
+        self.work.entries += n * new.size
         self._register(new)
 
     def _storage(self, slots: Indices, scale: Floats) -> Dense:
@@ -233,12 +238,14 @@ def _copy_along(lines: Any, ids: Indices, rows: Indices, shifts: Floats, out: Fl
 
 
 @kernel
-def _copy_across(lines: Any, ids: Indices, rows: Indices, shifts: Floats, out: Floats) -> None:
+def _copy_across(
+    lines: Any, ids: Indices, rows: Indices, shifts: Floats, out: Floats, at: int
+) -> None:
     for low in range(0, rows.size, _BLOCK_ROWS):
         for left in range(0, ids.size, _BLOCK_COLUMNS):
             some = ids[left : left + _BLOCK_COLUMNS]
             for i in range(np.uint64(low), np.uint64(min(low + _BLOCK_ROWS, rows.size))):
-                line = lines[rows[i]]
+                line, place = lines[rows[i]], np.uint64(at) + i
                 for j in range(some.size):
                     column = np.uint64(some[j])
-                    out[np.uint64(left + j), i] = line[column] - shifts[column]
+                    out[np.uint64(left + j), place] = line[column] - shifts[column]

@@ -44,7 +44,7 @@ _SHARED = {
     "cv": "int, splitter or list of (train, test)\nBy default 5 folds, stratified for classes.",
     "scoring": "str or callable\nA scikit-learn scorer. By default minus the held-out deviance.",
     "rule": "'best' or '1se'\n'1se' takes the largest alpha within a standard error of the best.",
-    "n_jobs": "int\nHow many folds joblib runs at once, on its active backend.",
+    "n_jobs": "int\nHow many folds joblib runs at once. By default they share BLAS's threads.",
     "standardize": "bool\nPenalise as if each column had deviation 1. `coef_` stays in X's units.",
     "fit_intercept": "bool\nWhether to fit an unpenalised intercept.",
     "tol": "float\nThe bound on `certificate_`, which is free of units. See `ref_solver.solve`.",

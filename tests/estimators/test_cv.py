@@ -1,5 +1,7 @@
 """Cross-validation: its scores, its choice, and its workers."""
 
+import tracemalloc
+
 import joblib
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from scipy import sparse
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, LeaveOneOut
+from threadpoolctl import threadpool_limits
 
 from ref_solver import datafits as d
 from ref_solver import estimators as e
@@ -161,3 +164,50 @@ def test_dask_workers_on_loopback(tmp_path):
     ):
         assert_parallel_is_serial()
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
+
+
+def large(dtype):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(1000, 3000)).astype(dtype)
+    return X, X[:, :5].sum(axis=1) + rng.normal(size=1000)
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
+def test_folds_of_a_large_x_match_copies_on_any_number_of_threads(store):
+    X, y = large(np.float32)
+    model, scores = e.LassoCV(n_alphas=5, eps=0.2, cv=3, tol=1e-12), []
+    for count in (1, 3):
+        with threadpool_limits(count):
+            scores.append(model.fit(store(X), y).mse_path_)
+    assert_array_equal(*scores)
+    for k, (train, test) in enumerate(KFold(3).split(X)):
+        part = np.asfortranarray(X[train], dtype=np.float64), y[train]
+        options = {"alphas": model.alphas_, "fit_intercept": True, "tol": 1e-12}
+        fits = path(*part, d.Quadratic(), p.L1(1.0), **options)
+        errors = X[test] @ fits.coefs.T + fits.intercepts - y[test, None]
+        assert_allclose(scores[0][:, k], (errors**2).mean(axis=0), rtol=1e-6)
+
+
+def test_folds_make_no_copy_of_x():
+    X, y = large(np.float64)
+    with threadpool_limits(1):
+        model = e.LassoCV(n_alphas=5, eps=0.2).fit(X, y)
+        tracemalloc.start()
+        model.fit(X, y)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    assert peak < X.nbytes / 4
+
+
+@pytest.mark.parametrize("datafit", [d.Quadratic(), d.Cox()])
+def test_a_fold_may_repeat_its_samples(datafit):
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(40, 4)), rng.exponential(size=40)
+    y = np.c_[y, np.ones(40)] if datafit.shift_invariant else y
+    train, test = rng.integers(0, 30, 30), np.arange(30, 40)
+    model = e.GeneralizedLinearEstimatorCV(
+        datafit, alphas=[0.1, 0.01], fit_intercept=False, tol=1e-12, cv=[(train, test)]
+    )
+    scores, rows = model.fit(X, y).cv_scores_, np.r_[train, test]
+    model.set_params(cv=[(np.arange(30), test)]).fit(X[rows], y[rows])
+    assert_allclose(scores, model.cv_scores_, rtol=1e-5)
