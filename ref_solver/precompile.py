@@ -48,8 +48,12 @@ def _compile(report: Callable[[str], object]) -> None:
             X *= rng.random(shape) < 0.7
             y = X[:, :4].sum(axis=1) + rng.normal(size=len(X))
             _fit_models(store(X), y / y.std(), rng.uniform(0.5, 1, len(y)))
+    X, y = rng.normal(size=(150, 400)), rng.normal(size=150)
+    for penalty in (p.L1(0.002), p.L1L2(0.002), p.MCP(0.02)):  # large supports that lose features
+        solve(X, y, d.Quadratic(), penalty, tol=1e-10)
     report("Compiling for large X in each order and precision.")
     X = rng.normal(size=(8000, SMALL // 4000))
+    X[::9] = 0  # else a sparse X would be gathered whole, to look for columns far from zero
     y, weights = X[:, :100].sum(axis=1) / 10, np.arange(len(X)) % 5
     for dtype in (np.float64, np.float32):
         held = X.astype(dtype)

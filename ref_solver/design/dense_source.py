@@ -19,7 +19,7 @@ from ref_solver.design.storage import Dense, read_only
 from ref_solver.result import Work
 
 # Gathered columns take this share of X's bytes, up to a limit, unless a working set needs more.
-_KEPT_SHARE, _KEPT_BYTES, _ROOM_TO_GROW = 0.15, 1 << 27, 1.25
+_KEPT_SHARE, _KEPT_BYTES, _ROOM_TO_GROW = 0.1, 1 << 27, 1.25
 # Reading one column across rows costs as much as this many columns of a whole pass.
 _STRIDED_COST = 24
 # With fewer vectors than this, a pass for each is quicker than converting tiles for BLAS.

@@ -9,7 +9,7 @@ from sklearn.utils import check_array, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
 from ref_solver._typing import Floats, Indices
-from ref_solver._validation import as_floats, check_finite, check_number, weight_array
+from ref_solver._validation import as_floats, as_reals, check_finite, check_number, weight_array
 
 
 def as_matrix(X: Any, estimator: Any) -> Any:
@@ -27,10 +27,10 @@ def as_matrix(X: Any, estimator: Any) -> Any:
 def checked_matrix(X: Any) -> Any:
     """Check an `as_matrix` result that SciPy, which trusts indices, will use before the solver.
 
-    Return it in float64, and as CSR or CSC if it is sparse.
+    Return it as it is if it is dense, or else as CSR or CSC in float64.
     """
     if not sparse.issparse(X):
-        X = as_floats("X", X)
+        X = as_reals("X", X)
         check_finite("X", X)
         return X
     if X.format not in ("csr", "csc"):

@@ -11,12 +11,22 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ref_solver import datafits as d
+from ref_solver._threads import slices
 from ref_solver._typing import Floats
 from ref_solver._validation import finite_array
 from ref_solver.estimators.inputs import as_matrix, checked_matrix, sample_weights
 
 PROBABILISTIC = (d.Logistic, d.Multinomial)
 CLASSIFYING = (*PROBABILISTIC, d.SquaredHinge, d.SVMDual)
+# NumPy converts X to float64 for a product, so it is given this many entries at a time.
+_CONVERTED_ENTRIES = 1 << 18
+
+
+def _product(X: Any, coef: Floats) -> Floats:
+    if X.dtype == np.float64:
+        return X @ coef
+    parts = slices(len(X), X.size // _CONVERTED_ENTRIES)
+    return np.concatenate([X[part].astype(np.float64) @ coef for part in parts])
 
 
 def _classifies(model: "Predictor") -> bool:
@@ -56,7 +66,7 @@ class Predictor(BaseEstimator):
         validate_data(
             self, X if hasattr(X, "columns") else matrix, reset=False, skip_check_array=True
         )
-        z = checked_matrix(matrix) @ self.coef_.T + self.intercept_
+        z = _product(checked_matrix(matrix), self.coef_.T) + self.intercept_
         if _classifies(self) and z.shape[1] == 1:
             z = z[:, 0]
         return z if offset is None else z + finite_array("offset", offset, z.shape)

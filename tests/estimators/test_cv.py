@@ -199,6 +199,12 @@ def test_folds_make_no_copy_of_x():
     assert peak < X.nbytes / 4
 
 
+def test_predictions_on_float32_are_those_of_its_exact_values():
+    X, y = large(np.float32)
+    model = e.LassoCV(n_alphas=3, eps=0.2, cv=2).fit(X, y)
+    assert_allclose(model.predict(X), model.predict(X.astype(np.float64)), atol=1e-13)
+
+
 @pytest.mark.parametrize("datafit", [d.Quadratic(), d.Cox()])
 def test_a_fold_may_repeat_its_samples(datafit):
     rng = np.random.default_rng(0)

@@ -35,10 +35,13 @@ def test_after_the_command_common_fits_compile_nothing():
     script = """
 import numpy as np
 from scipy import sparse
+from numba.core.event import install_recorder
 import ref_solver as r
+recording = install_recorder("numba:compile")
+events = recording.__enter__().buffer
 rng = np.random.default_rng(5)
 for shape in ((70, 300), (900, 30), (300, 2500)):
-    X = rng.normal(size=shape)
+    X = rng.normal(size=shape) * (rng.random(shape) < 0.8)
     y = X[:, :9].sum(axis=1) + rng.normal(size=len(X))
     for M in (X, np.asfortranarray(X, dtype=np.float32), sparse.csr_array(X)):
         r.Lasso(0.05).fit(M, y)
@@ -49,5 +52,6 @@ for shape in ((70, 300), (900, 30), (300, 2500)):
         r.SparseLogisticRegression(0.03).fit(M, y > 0)
         r.SparseLogisticRegression(0.05).fit(M, np.digitize(y, [-1, 1]))
         r.LinearSVC(0.1).fit(M, y > 0)
+print(*{event.data["dispatcher"].__name__ for _, event in events})
 """
-    assert not run(script).stderr
+    assert run(script).stdout.split() == []

@@ -107,7 +107,12 @@ class Problem:
             else:
                 intercept += self.datafit.initial_intercept(loss.y, loss.weights)
             intercept -= 0 if self.offset is None else self.offset @ loss.weights
-        point = self.point(NONE, np.empty(0), intercept)
+        # Not through `point`, whose reference to self would keep X's gathered columns alive.
+        z = np.zeros((self.n_tasks, self.design.n_samples)) + intercept[:, None]
+        if self.offset is not None:
+            z += self.offset
+        predictor = Predictor(loss, bool(self.output_shape), lambda: z)
+        point = Point(NONE, np.empty(0), intercept, predictor)
         if not math.isfinite(point.predictor.loss):
             raise ValueError("The loss overflows at zero coefficients. Rescale y or the offset.")
         # Unless the first guess is the mean itself, the first residual may be mostly a mean.
