@@ -40,7 +40,6 @@ def precompile(report: Callable[[str], object] = print) -> None:
 
 def _compile(report: Callable[[str], object]) -> None:
     rng = np.random.default_rng(0)
-    options: dict[str, Any]
     for store in (np.asarray, sparse.csc_array):
         report(f"Compiling for {'dense' if store is np.asarray else 'sparse'} X.")
         for shape in ((40, 120), (600, 10)):
@@ -58,16 +57,17 @@ def _compile(report: Callable[[str], object]) -> None:
     for dtype in (np.float64, np.float32):
         held = X.astype(dtype)
         for M in (held, np.asfortranarray(held), sparse.csr_array(held), sparse.csc_array(held)):
-            for options in ({}, {"sample_weight": weights, "standardize": True}):
-                solve(M, y, d.Quadratic(), p.L1(0.01), fit_intercept=True, **options)
+            problem = M, y, d.Quadratic(), p.L1(0.01)
+            solve(*problem, fit_intercept=True)
+            solve(*problem, fit_intercept=True, sample_weight=weights, standardize=True)
 
 
 def _fit_models(X: Any, y: np.ndarray, weights: np.ndarray) -> None:
-    options: dict[str, Any]
     for target, datafit, penalty in _models(y):
         problem, centred = (X, target, datafit, penalty), not datafit.shift_invariant
-        for options in ({}, {"fit_intercept": centred, "sample_weight": weights}):
-            fits = path(*problem, n_alphas=12, eps=0.02, max_iter=20, **options)
+        grid: dict[str, Any] = {"n_alphas": 12, "eps": 0.02, "max_iter": 20}
+        path(*problem, **grid, fit_intercept=centred, sample_weight=weights)
+        fits = path(*problem, **grid)
         solve(X, target, datafit, _at(penalty, fits.alphas[-1]), tol=1e-10, max_iter=20)
         strong = _at(penalty, alpha_max(*problem) / 2)
         solve(X, target, datafit, strong, strategy=Strategy.paper(), max_iter=5)

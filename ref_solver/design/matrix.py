@@ -74,7 +74,8 @@ class Columns:
     def select(self, index: Indices | slice) -> "Columns":
         """Return a view of some of these columns."""
         *stored, ids, scale = self.storage
-        storage = self.storage._make((*stored, ids[index], scale[index] if scale.size else scale))
+        kind: Any = type(self.storage)
+        storage = kind(*stored, ids[index], scale[index] if scale.size else scale)
         return Columns(storage, self.n_samples, self.work)
 
     def scaled(self, factors: Floats | float) -> "Columns":

@@ -53,7 +53,9 @@ class ColumnSource(_SparseSource):
     def __init__(self, X: Any, rows: Indices, work: Work) -> None:
         super().__init__(X, rows, work)
         self._whole = Design(X, False, work)
-        self._parts: tuple[Any, Any, Any] = self._whole.storage[:3]
+        whole = self._whole.storage
+        assert isinstance(whole, Sparse)
+        self._parts = whole.values, whole.rows, whole.indptr
         self._numbers = np.full(self.n_held, -1, dtype=np.int32)
         self._numbers[rows] = np.arange(rows.size)
         self.norms, self.lengths = np.empty(self.size), np.empty(self.size, dtype=np.int64)
