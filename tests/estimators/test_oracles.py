@@ -139,7 +139,8 @@ def test_cox(ties):
     coef = ours.set_params(penalty__alpha=0.05).fit(X, y).coef_
     assert 0 < np.count_nonzero(coef) < coef.size
     assert ours.score(X, y) == pytest.approx(theirs.loglike(coef) / n)
-    assert reference.violation(p.L1(0.05), coef, -theirs.score(coef) / n) < 1e-9
+    gradient = -theirs.score(coef) / n
+    assert reference.violation(p.L1(0.05), coef, gradient, np.ones(coef.size)) < 1e-9
 
 
 def test_group_lasso():
