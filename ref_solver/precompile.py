@@ -47,9 +47,9 @@ def _compile(report: Callable[[str], object]) -> None:
             X *= rng.random(shape) < 0.7
             y = X[:, :4].sum(axis=1) + rng.normal(size=len(X))
             _fit_models(store(X), y / y.std(), rng.uniform(0.5, 1, len(y)))
-    X, y = rng.normal(size=(150, 400)), rng.normal(size=150)
-    for penalty in (p.L1(0.002), p.L1L2(0.002), p.MCP(0.02)):  # large supports that lose features
-        solve(X, y, d.Quadratic(), penalty, tol=1e-10)
+    X, y = sparse.csc_array(rng.normal(size=(150, 400))), rng.normal(size=150)
+    for penalty in (p.L1(1.0), p.MCP(1.0)):  # large supports that lose features
+        path(X, y, d.Quadratic(), penalty, n_alphas=40, eps=0.01, tol=1e-10)
     report("Compiling for large X in each order and precision.")
     X = rng.normal(size=(8000, SMALL // 4000))
     X[::9] = 0  # else a sparse X would be gathered whole, to look for columns far from zero
@@ -73,7 +73,7 @@ def _fit_models(X: Any, y: np.ndarray, weights: np.ndarray) -> None:
         solve(X, target, datafit, strong, strategy=Strategy.paper(), max_iter=5)
     for strategy in (None, Strategy.paper()):
         solve(X, np.sign(y), d.SVMDual(), p.Box(0, 1), strategy=strategy, max_iter=20)
-    solve(X, np.sign(y), d.SVMDual(), p.Box(0, 1e4), max_iter=20)  # slow enough for Newton's method
+    solve(X, np.sign(y), d.SVMDual(), p.Box(0, 1e4), max_iter=20)  # hard enough for Newton
 
 
 def _at(penalty: Any, alpha: float) -> Any:
