@@ -73,6 +73,7 @@ def _fit_models(X: Any, y: np.ndarray, weights: np.ndarray) -> None:
         solve(X, target, datafit, strong, strategy=Strategy.paper(), max_iter=5)
     for strategy in (None, Strategy.paper()):
         solve(X, np.sign(y), d.SVMDual(), p.Box(0, 1), strategy=strategy, max_iter=20)
+    solve(X * 1e8, np.sign(y), d.SVMDual(), p.Box(0, 1), max_iter=20)  # too hard for descent
     solve(X, np.sign(y), d.SVMDual(), p.Box(0, 1e4), max_iter=20)  # hard enough for Newton
 
 

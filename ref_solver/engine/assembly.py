@@ -76,7 +76,9 @@ def _general(problem: Problem, strategy: Strategy) -> Parts:
 
 def path_shortcuts(problem: Problem, strategy: Strategy) -> list[PathShortcut]:
     """Return the ways to fit several values of alpha at once."""
-    return for_a_path(problem, partial(assemble, strategy=strategy)) if strategy.tuned else []
+    if not (strategy.tuned and strategy.working_set):
+        return []
+    return for_a_path(problem, partial(assemble, strategy=strategy))
 
 
 def with_shortcuts(
@@ -93,12 +95,12 @@ def with_shortcuts(
 
 
 def _inner_solver(problem: Problem, strategy: Strategy) -> InnerSolver:
-    minimise: Minimiser = partial(inner_solver, anderson=strategy.anderson)
+    solve_model: Minimiser = partial(inner_solver, anderson=strategy.anderson)
     if strategy.tuned:
-        minimise = _tuned(problem, strategy)
+        solve_model = _tuned(problem, strategy)
     if problem.datafit.quadratic:
-        return partial(least_squares, problem, minimise, known=np.zeros(problem.design.size))
-    return Newton(problem, minimise, _STALE if strategy.tuned else 0.0, strategy.anderson)
+        return partial(least_squares, problem, solve_model, known=np.zeros(problem.design.size))
+    return Newton(problem, solve_model, _STALE if strategy.tuned else 0.0, strategy.anderson)
 
 
 def _tuned(problem: Problem, strategy: Strategy, most: float = math.inf) -> TunedMinimiser:

@@ -72,5 +72,5 @@ class Subproblem(NamedTuple):
     state: Floats
 
 
-#: minimise(subproblem, goal, digits) returns coefficients whose scores are at most `goal`.
+#: solve_model(subproblem, goal, digits) returns coefficients whose scores are at most `goal`.
 Minimiser = Callable[[Subproblem, float, float], Floats]

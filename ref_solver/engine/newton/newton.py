@@ -30,8 +30,15 @@ _GOOD_STEP = 0.3
 class Newton:
     """Keeps a model, and so its Gram matrix, until the curvature has moved by the share `stale`."""
 
-    def __init__(self, problem: Problem, minimise: Minimiser, stale: float, anderson: bool) -> None:
-        self.problem, self.minimise, self.stale, self.anderson = problem, minimise, stale, anderson
+    def __init__(
+        self, problem: Problem, solve_model: Minimiser, stale: float, anderson: bool
+    ) -> None:
+        self.problem, self.solve_model, self.stale, self.anderson = (
+            problem,
+            solve_model,
+            stale,
+            anderson,
+        )
         self._damping = _FIRST_DAMPING
         self._kept: tuple[Floats, Callable[[Subset], Hessian]] | None = None
 
@@ -43,7 +50,7 @@ class Newton:
                 self._kept, hessian = (curvature, self._model(ws, curvature)), None
             hessian = hessian or self._kept[1](ws.subset)
             ws = ws._replace(goal=max(goal, _FORCING * ws.violation), digits=min(ws.digits, 1.0))
-            point, length = step(self.problem, self.minimise, ws, hessian, shorten)
+            point, length = step(self.problem, self.solve_model, ws, hessian, shorten)
             self._adapt(length)
             if length < 1 and not ws.penalty.convex:  # the prox's jumps have misled the model
                 shorten *= 2

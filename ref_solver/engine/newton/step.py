@@ -16,15 +16,17 @@ _BACKTRACKS = 6
 
 
 def least_squares(
-    problem: Problem, minimise: Minimiser, ws: WorkingSet, known: Floats | None = None
+    problem: Problem, solve_model: Minimiser, ws: WorkingSet, known: Floats | None = None
 ) -> Point:
     """The inner solver for a quadratic datafit, which is its own model: one step is exact."""
-    return step(problem, minimise, ws, diagonal_hessian(problem, ws.subset, None), known=known)[0]
+    return step(problem, solve_model, ws, diagonal_hessian(problem, ws.subset, None), known=known)[
+        0
+    ]
 
 
 def step(
     problem: Problem,
-    minimise: Minimiser,
+    solve_model: Minimiser,
     ws: WorkingSet,
     hessian: Hessian,
     shorten: float = 1.0,
@@ -50,7 +52,7 @@ def step(
         L = lipschitz(hessian, model, ws.subset.blocks.bounds, n_state, known)
         model, state = model._replace(lipschitz=shorten * L), np.zeros((hessian.n_tasks, n_state))
         sub = Subproblem(hessian, model, ws.subset.blocks, target, state)
-        target = minimise(sub, ws.goal, ws.digits)
+        target = solve_model(sub, ws.goal, ws.digits)
     if problem.fit_intercept:
         rows = np.zeros((hessian.keys.size, hessian.n_tasks))
         rows.ravel()[hessian.local if hessian.local.size else slice(None)] = target - point.coef

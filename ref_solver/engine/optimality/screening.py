@@ -23,8 +23,8 @@ _UNWEIGHTED: Floats = np.empty(0)
 # the pass that certified one alpha of a fine path also lists the violators of the next.
 _NEAR = 0.9
 # Under a non-convex penalty each newcomer grows unchecked, and moves the other gradients far.
-# The view is then this much wider, so that the next newcomers are already in the working set.
-_WIDER = 0.2
+# The share is then this much lower, so that the next newcomers are already in the working set.
+_WIDER = 0.01
 # The residual may grow, or the threshold fall, by this factor before all features are listed anew.
 _HEADROOM, _LEAST_REACH = 1.5, 1e-300
 

@@ -52,8 +52,9 @@ def descend(
     memory: Memory,
     seed: Indices,
 ) -> tuple[float, int, int, float]:
-    """Descend until a whole epoch meets no score above `goal`, or the budget is spent.
+    """Descend until a whole epoch makes no move that implies a score above `goal`.
 
+    It also returns once its budget is spent.
     A block that stays in place is skipped until the next whole epoch, and one with more than
     `long` entries sits out some of the partial ones. `prices` are the costs of a matrix entry and
     of a visit to a block, the cost between two mixings, and the budget. `seed` holds the
@@ -99,7 +100,7 @@ def descend(
                 change[e] += coef[e]
             add_state(move, state)
             touched += mix(
-                model, blocks, coef, state, memory, slot, moved[:widest], n_moved, scratch
+                model, blocks, coef, state, memory, slot, moved[:widest], np.int64(n_moved), scratch
             )
             seed[1] += np.uint64(1)
             since_mix = 0.0
