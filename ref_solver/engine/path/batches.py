@@ -67,7 +67,7 @@ class Batches:
             if count:
                 self._state = tracker, self._extended(trail, alphas[:count], fits, found, missed)
                 (entries, coefs, intercepts), kept = fits, slice(count)
-                n_iters, last = tries * coefs[kept].any(axis=1), self._state[1].last
+                n_iters, last = np.where(coefs[kept].any(axis=1), tries, 0), self._state[1].last
                 rows = (
                     coefs[kept],
                     intercepts[kept],

@@ -4,6 +4,7 @@ In a fixed order, strongly correlated columns can need tens of times more epochs
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -99,9 +100,9 @@ def descend(
             for e in range(coef.size):
                 change[e] += coef[e]
             add_state(move, state)
-            touched += mix(
-                model, blocks, coef, state, memory, slot, moved[:widest], np.int64(n_moved), scratch
-            )
+            movers: Any = np.int64(n_moved)  # not a literal, for which numba would compile again
+            visited = moved[:widest]
+            touched += mix(model, blocks, coef, state, memory, slot, visited, movers, scratch)
             seed[1] += np.uint64(1)
             since_mix = 0.0
         if done:

@@ -34,7 +34,7 @@ SIZE, LOST, COST = range(3)
 
 
 class State(NamedTuple):
-    """What one call leaves for the next: `coef` and `z` hold the last two solutions, newest first."""
+    """What one call leaves for the next. `coef` and `z` are the last two, newest first."""
 
     factor: Factor
     coef: Floats
