@@ -22,8 +22,9 @@ _STAGE, _LOOSE = 0.35, 0.3
 _NEAR, _FIRST, _GROWTH, _CHEAP = 0.7, 100, 4, 40_000
 # A support is expected to double in a stage, or to reach this size.
 _LEAST_SUPPORT = 30
-# Once its factor needs this many multiply-adds, descent and BLAS are quicker.
-_MOST_COST = 6e7
+# Once a factor needs this many multiply-adds, descent and BLAS are quicker. Where the support may
+# grow that far, the plain method takes over at the second figure, before much has been wasted.
+_MOST_COST, _HAND_OVER = 6e7, 5e6
 # After this many attempts the plain method takes over, whatever they have achieved.
 _ATTEMPTS = 4
 
@@ -68,7 +69,7 @@ class Stages:
         design, n_tasks = self.problem.design, self.problem.n_tasks
         expected = max(min(fall, 2) * np.count_nonzero(point.coef), _LEAST_SUPPORT)
         most = min(design.size, design.n_samples + _LEAST_SUPPORT) * n_tasks
-        return self._cost(min(expected, most)) <= _MOST_COST
+        return self._cost(most) <= _MOST_COST or self._cost(expected) <= _HAND_OVER
 
     def _candidates(self, ws: WorkingSet, point: Point, alpha: float) -> Mask:
         problem, count = self.problem, ws.penalty.layout.n_blocks

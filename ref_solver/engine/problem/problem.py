@@ -7,7 +7,7 @@ import numpy as np
 
 from ref_solver._typing import Floats, Indices
 from ref_solver.datafits import Loss, MultiTaskQuadratic, Quadratic
-from ref_solver.design.matrix import Design
+from ref_solver.design.matrix import Columns, Design
 from ref_solver.engine.penalty.layout import NONE, BlockPenalty, Subset
 from ref_solver.engine.problem.intercept import best_intercept
 from ref_solver.engine.problem.point import Point, Predictor
@@ -22,7 +22,7 @@ _NULL_PRECISION = 1e-13
 _EXACT_FIT = 2e-15
 
 
-def centred_squares(squares: Floats, removed: Floats) -> Floats:
+def centred_squares(squares: Floats, removed: Floats | float) -> Floats:
     """Return the squared norms that are left after centring, kept positive."""
     return np.maximum(squares - removed, _CENTRING_NOISE * squares + _FLAT)
 
@@ -46,7 +46,8 @@ class Problem:
         weights = loss.weights
         #: The samples' weights as one row, or their common weight.
         self.weights = float(weights[0]) if weights.min() == weights.max() else weights[None]
-        self._squares, self._sums = np.zeros(design.size), np.zeros(design.size)
+        self._squares: Floats = np.zeros(design.size)
+        self._sums: Floats = np.zeros(design.size)
 
     def point(self, entries: Indices, coef: Floats, intercept: Floats) -> Point:
         """Return the point with these coefficients. Its predictor is computed when needed."""
@@ -83,12 +84,21 @@ class Problem:
 
     def moments(self, features: Indices) -> tuple[Floats, Floats]:
         """Return the columns' centred squared norms and their sums, under the sample weights."""
+        if features.size == self.design.size:
+            return self._all_moments
         new = features[self._squares.take(features) == 0]
         if new.size:
-            squares, sums = (a[:, 0] for a in self.design.select(new).moments(self.weights))
-            self._squares[new] = centred_squares(squares, self.centred * sums**2)
-            self._sums[new] = sums
+            self._squares[new], self._sums[new] = self._measure(self.design.select(new))
         return self._squares.take(features), self._sums.take(features)
+
+    @cached_property
+    def _all_moments(self) -> tuple[Floats, Floats]:
+        self._squares, self._sums = self._measure(self.design)
+        return self._squares, self._sums
+
+    def _measure(self, columns: Columns) -> tuple[Floats, Floats]:
+        squares, sums = (moment[:, 0] for moment in columns.moments(self.weights))
+        return centred_squares(squares, sums**2 if self.centred else 0.0), sums
 
     def per_entry(self, subset: Subset, per_feature: Floats) -> Floats:
         """Give each entry its feature's value."""
@@ -145,8 +155,10 @@ class Problem:
     def null_gradient(self) -> float:
         """The null model's largest gradient entry, with each column scaled to norm 1."""
         features = np.arange(self.design.size)
-        sizes = np.abs(self.neg_grad(features, self.null.predictor)).max(axis=1)
-        largest = float((sizes / np.sqrt(self.moments(features)[0])).max())
+        scaled = (
+            self.neg_grad(features, self.null.predictor) / np.sqrt(self._all_moments[0])[:, None]
+        )
+        largest = float(np.abs(scaled).max())
         return largest if largest > _NULL_PRECISION * self.null_scales[0] else self.null_scales[0]
 
     @cached_property
