@@ -8,18 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ref_solver import datafits
 from ref_solver._jit import inline, routine
 from ref_solver._typing import Floats, Indices
+from ref_solver.datafits import Cox, Logistic, Multinomial, Poisson, Quadratic
 from ref_solver.engine.problem.problem import Problem
 
 QUADRATIC, LOGISTIC, POISSON, MULTINOMIAL, COX = range(5)
 KINDS = {
-    datafits.Quadratic: QUADRATIC,
-    datafits.Logistic: LOGISTIC,
-    datafits.Poisson: POISSON,
-    datafits.Multinomial: MULTINOMIAL,
-    datafits.Cox: COX,
+    Quadratic: QUADRATIC,
+    Logistic: LOGISTIC,
+    Poisson: POISSON,
+    Multinomial: MULTINOMIAL,
+    Cox: COX,
 }
 _VECTOR = 16
 _SERIES = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
