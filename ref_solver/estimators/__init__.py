@@ -14,6 +14,7 @@ from ref_solver.estimators.regressors import (
     GroupLasso,
     Lasso,
     MCPRegression,
+    MultiTaskElasticNet,
     MultiTaskLasso,
     SCADRegression,
 )
@@ -29,6 +30,7 @@ __all__ = [
     "LinearSVC",
     "MCPRegression",
     "MCPRegressionCV",
+    "MultiTaskElasticNet",
     "MultiTaskLasso",
     "SCADRegression",
     "SparseLogisticRegression",

@@ -133,3 +133,28 @@ class MultiTaskLasso(_Regressor):
 
     def _penalty(self) -> Rows:
         return Rows(L1(self.alpha, **self._modifiers()))
+
+
+@documented
+@dataclass(eq=False, repr=False)
+class MultiTaskElasticNet(_Regressor):
+    """`MultiTaskLasso` with a share of ridge, which keeps correlated features together.
+
+    Its penalty is ``alpha * (l1_ratio * sum_j ||W[:, j]|| + (1 - l1_ratio) * ||W||**2 / 2)``.
+
+    Parameters
+    ----------
+    alpha : float
+        The penalty's strength.
+    l1_ratio : float
+        From 0, ridge regression, to 1, the multitask Lasso.
+    """
+
+    alpha: float = 1.0
+    l1_ratio: float = 0.5
+
+    def _datafit(self) -> Datafit:
+        return MultiTaskQuadratic()
+
+    def _penalty(self) -> Rows:
+        return Rows(L1L2(self.alpha, self.l1_ratio, **self._modifiers()))

@@ -18,6 +18,7 @@ MODELS = {
     "MCPRegression": e.MCPRegression(0.05, 8, **TIGHT),
     "SCADRegression": e.SCADRegression(0.05, 9, **TIGHT),
     "GroupLasso": e.GroupLasso(1, 0.05, **TIGHT),
+    "MultiTaskElasticNet": e.MultiTaskElasticNet(0.05, **TIGHT),
     "MultiTaskLasso": e.MultiTaskLasso(0.05, **TIGHT),
     "SparseLogisticRegression": e.SparseLogisticRegression(0.02, **TIGHT),
     "multinomial": e.SparseLogisticRegression(0.02, 0.7, **TIGHT),
@@ -53,7 +54,7 @@ def case(name, n=N, n_features=P):
     elif name == "GeneralizedLinearEstimator":
         y = np.ceil(np.exp(z / 2))
     else:
-        y = np.c_[z + 2, X[:, 0] - z] if name == "MultiTaskLasso" else z + 2
+        y = np.c_[z + 2, X[:, 0] - z] if name.startswith("MultiTask") else z + 2
     model = clone(MODELS[name])
     if name == "GroupLasso" and n_features == P:
         model.set_params(groups=[[0, 4], [1, 2, 5], [3]])
