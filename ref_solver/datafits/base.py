@@ -25,6 +25,8 @@ class Datafit:
     With several outputs z and the gradient have shape (n_samples, n_outputs), and the curvature
     bounds the largest eigenvalue of each sample's Hessian. A loss that couples the samples
     overrides `bind` instead.
+
+    The members from `classifies` and from `inverse_link` on serve the estimators alone.
     """
 
     #: A bound on the curvature, for all y and z.
@@ -33,6 +35,12 @@ class Datafit:
     quadratic: ClassVar[bool] = False
     #: Whether adding a constant to z changes nothing, so that there is no intercept to fit.
     shift_invariant: ClassVar[bool] = False
+
+    #: Whether y holds class labels. Two classes reach the loss as -1 and +1.
+    classifies: ClassVar[bool] = False
+    #: Whether y cannot be negative, and whether it needs several columns: scikit-learn's tags.
+    positive_target: ClassVar[bool] = False
+    multicolumn_target: ClassVar[bool] = False
 
     conjugate: ClassVar[Callable[..., Floats] | None] = None
 
@@ -64,6 +72,30 @@ class Datafit:
     def bind(self, y: Floats, weights: Floats) -> "Loss":
         """Return the loss on this target. The weights are positive and sum to 1."""
         return Loss(self, y, weights)
+
+    def inverse_link(self, z: Floats) -> Floats:
+        """Return the prediction. A classifier's is the probability of +1, or of every class."""
+        return z
+
+    def log_probabilities(self, z: Floats) -> Floats:
+        """Return a classifier's log probabilities, with a column per class."""
+        p = self.inverse_link(z)
+        with np.errstate(divide="ignore"):
+            if z.ndim == 1:
+                return np.column_stack([np.log1p(-p), np.log(p)])
+            return np.log(p / p.sum(axis=1, keepdims=True))
+
+    def for_classes(self, n_classes: int) -> "Datafit | None":
+        """Return the datafit for the labels 0 to K - 1, or None to fit each against the rest."""
+        return None
+
+    def goodness_of_fit(self, y: Floats, z: Floats, weights: Floats) -> float | None:
+        """Return a regression's `score`, or None for R². The weights are positive and sum to 1."""
+        return None
+
+    def fold_labels(self, y: Floats) -> np.ndarray | None:
+        """Return a label per sample for a regression's default folds to share out, or None."""
+        return None
 
 
 #: sums(weights, bins, n_bins) returns each column's weighted sum over each bin of samples.
@@ -124,6 +156,11 @@ class Loss:
         return float(self.weights @ self.datafit.conjugate(self.y, (u.T / self.weights).T))
 
 
+def inherits(datafit: Datafit, parent: type[Datafit], *names: str) -> bool:
+    """Return whether the datafit leaves these methods as they are in `parent`."""
+    return all(getattr(type(datafit), name) is getattr(parent, name) for name in names)
+
+
 def check_signs(datafit: Datafit, y: Floats) -> None:
     """Require the labels -1 and +1, both present."""
     name = type(datafit).__name__
@@ -131,6 +168,16 @@ def check_signs(datafit: Datafit, y: Floats) -> None:
         raise ValueError(f"{name} needs labels -1 and +1 in y, got {y[np.abs(y) != 1][0]:g}.")
     if y.min() == y.max():
         raise ValueError(f"{name} needs two classes, but y has only one class.")
+
+
+def softplus(z: Floats) -> Floats:
+    """Return log(1 + exp(z))."""
+    return np.log1p(np.exp(-np.abs(z))) + np.maximum(z, 0)
+
+
+def sigmoid(z: Floats) -> Floats:
+    """Return 1 / (1 + exp(-z))."""
+    return 1 / (1 + np.exp(np.minimum(-z, 700)))  # exp overflows at 710
 
 
 def x_log_x(x: Floats) -> Floats:

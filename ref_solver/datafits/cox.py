@@ -27,6 +27,7 @@ class Cox(Datafit):
     ties: str = "efron"
 
     shift_invariant = True
+    multicolumn_target = True
 
     def __post_init__(self) -> None:
         if self.ties not in ("efron", "breslow"):
@@ -40,6 +41,13 @@ class Cox(Datafit):
             raise ValueError(f"Cox needs y with two columns, time and event, got {y.shape}.")
         if not np.isin(y[:, 1], (0, 1)).all() or not y[:, 1].any():
             raise ValueError("Cox needs 0 or 1 in y's second column, with at least one event.")
+
+    def goodness_of_fit(self, y: Floats, z: Floats, weights: Floats) -> float:
+        self.check(y)
+        return -self.bind(y, weights).value(z)
+
+    def fold_labels(self, y: Floats) -> Floats:
+        return y[:, -1]
 
     def bind(self, y: Floats, weights: Floats) -> Loss:
         return _PartialLikelihood(self, y, weights)

@@ -5,19 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ref_solver._typing import Floats
-from ref_solver.datafits.base import Datafit, x_log_x
+from ref_solver.datafits.base import x_log_x
+from ref_solver.datafits.means import LogLink
 
 
 @dataclass(frozen=True)
-class Gamma(Datafit):
+class Gamma(LogLink):
     """``y * exp(-z) + z - log(y) - 1``, half the gamma deviance, for y > 0."""
 
     def check(self, y: Floats) -> None:
         if y.min() <= 0:
             raise ValueError(f"Gamma needs y > 0, got {y.min():g}.")
-
-    def initial_intercept(self, y: Floats, weights: Floats) -> float:
-        return float(np.log(weights @ y))
 
     def value(self, y: Floats, z: Floats) -> Floats:
         excess = np.log(y) - z
@@ -31,3 +29,8 @@ class Gamma(Datafit):
 
     def conjugate(self, y: Floats, u: Floats) -> Floats:
         return x_log_x(1 - u) + u * (1 + np.log(y))
+
+    def goodness_of_fit(self, y: Floats, z: Floats, weights: Floats) -> float:
+        if type(self) is Gamma:
+            return super().goodness_of_fit(y, z, weights)
+        return Gamma().goodness_of_fit(y, np.log(self.inverse_link(z)), weights)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ref_solver._typing import Floats
-from ref_solver.datafits.base import Datafit, check_signs, x_log_x
+from ref_solver.datafits.base import Datafit, check_signs, inherits, sigmoid, softplus, x_log_x
+from ref_solver.datafits.multinomial import Multinomial
 
 
 @dataclass(frozen=True)
@@ -13,6 +14,7 @@ class Logistic(Datafit):
     """``log(1 + exp(-y * z))``, for y in {-1, +1}."""
 
     max_curvature = 0.25
+    classifies = True
 
     def check(self, y: Floats) -> None:
         check_signs(self, y)
@@ -33,3 +35,16 @@ class Logistic(Datafit):
     def conjugate(self, y: Floats, u: Floats) -> Floats:
         miss = -y * u
         return x_log_x(miss) + x_log_x(1 - miss)
+
+    def inverse_link(self, z: Floats) -> Floats:
+        return sigmoid(z)
+
+    def log_probabilities(self, z: Floats) -> Floats:
+        if not inherits(self, Logistic, "inverse_link"):
+            return super().log_probabilities(z)
+        return -softplus(np.column_stack([z, -z]))
+
+    def for_classes(self, n_classes: int) -> Datafit | None:
+        if n_classes > 2 and type(self) is not Logistic:
+            raise ValueError(f"{type(self).__name__} takes two classes, not more.")
+        return Multinomial() if n_classes > 2 else None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ref_solver._typing import Floats
-from ref_solver.datafits.base import Datafit, ExactHessian, Loss, x_log_x
+from ref_solver.datafits.base import Datafit, ExactHessian, Loss, inherits, x_log_x
 
 
 @dataclass(frozen=True)
@@ -13,6 +13,7 @@ class Multinomial(Datafit):
     """``log(sum_k exp(z[k])) - z[y]``, for labels 0 to K - 1. The predictor has K columns."""
 
     max_curvature = 0.5
+    classifies = True
 
     def output_shape(self, y: Floats) -> tuple[int, ...]:
         super().output_shape(y)
@@ -47,10 +48,20 @@ class Multinomial(Datafit):
         return x_log_x(u + _one_hot(y, u.shape[1])).sum(axis=1)
 
     def bind(self, y: Floats, weights: Floats) -> Loss:
-        same = all(
-            getattr(type(self), f) is getattr(Multinomial, f) for f in ("gradient", "curvature")
-        )
+        same = inherits(self, Multinomial, "gradient", "curvature")
         return (_SoftmaxLoss if same else Loss)(self, y, weights)
+
+    def inverse_link(self, z: Floats) -> Floats:
+        return _softmax(z)
+
+    def log_probabilities(self, z: Floats) -> Floats:
+        if not inherits(self, Multinomial, "inverse_link"):
+            return super().log_probabilities(z)
+        z = z - z.max(axis=1, keepdims=True)
+        return z - np.log(np.exp(z).sum(axis=1, keepdims=True))
+
+    def for_classes(self, n_classes: int) -> Datafit:
+        return self
 
 
 class _SoftmaxLoss(Loss):

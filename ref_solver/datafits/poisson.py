@@ -5,19 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ref_solver._typing import Floats
-from ref_solver.datafits.base import Datafit, x_log_x
+from ref_solver.datafits.base import x_log_x
+from ref_solver.datafits.means import LogLink
 
 
 @dataclass(frozen=True)
-class Poisson(Datafit):
+class Poisson(LogLink):
     """``exp(z) - y * z``, for y >= 0."""
-
-    def check(self, y: Floats) -> None:
-        if y.min() < 0 or y.max() == 0:
-            raise ValueError("Poisson needs y >= 0, with at least one positive value.")
-
-    def initial_intercept(self, y: Floats, weights: Floats) -> float:
-        return float(np.log(weights @ y))
 
     def value(self, y: Floats, z: Floats) -> Floats:
         return np.exp(z) - y * z
@@ -30,3 +24,8 @@ class Poisson(Datafit):
 
     def conjugate(self, y: Floats, u: Floats) -> Floats:
         return x_log_x(y + u) - (y + u)
+
+    def goodness_of_fit(self, y: Floats, z: Floats, weights: Floats) -> float:
+        if type(self) is Poisson:
+            return super().goodness_of_fit(y, z, weights)
+        return Poisson().goodness_of_fit(y, np.log(self.inverse_link(z)), weights)

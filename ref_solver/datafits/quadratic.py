@@ -35,6 +35,8 @@ class Quadratic(Datafit):
 class MultiTaskQuadratic(Quadratic):
     """``||y - z||**2 / 2``, for y of shape (n_samples, n_tasks)."""
 
+    multicolumn_target = True
+
     def output_shape(self, y: Floats) -> tuple[int, ...]:
         if y.ndim != 2 or y.shape[1] == 0:
             raise ValueError(f"MultiTaskQuadratic needs y of shape (n, n_tasks), got {y.shape}.")

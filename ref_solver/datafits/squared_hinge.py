@@ -13,6 +13,7 @@ class SquaredHinge(Datafit):
     """``max(0, 1 - y * z)**2``, for y in {-1, +1}."""
 
     max_curvature = 2.0
+    classifies = True
 
     def check(self, y: Floats) -> None:
         check_signs(self, y)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ref_solver._typing import Floats
 from ref_solver.datafits.base import Datafit, check_signs
 
@@ -15,5 +17,11 @@ class SVMDual(Datafit):
     `dual_coef`, which is also what `coef_init` takes.
     """
 
+    classifies = True
+
     def check(self, y: Floats) -> None:
         check_signs(self, y)
+
+    def value(self, y: Floats, z: Floats) -> Floats:
+        """Return the primal's hinge loss, by which held-out samples are scored."""
+        return np.maximum(1 - y * z, 0)

@@ -11,7 +11,7 @@ from ref_solver import datafits as d
 from ref_solver._typing import Floats
 from ref_solver._validation import check_flag, finite_array
 from ref_solver.estimators import inputs
-from ref_solver.estimators.predictions import CLASSIFYING, Predictor
+from ref_solver.estimators.predictions import Predictor, is_classifier
 from ref_solver.estimators.task import Fitted, Task, warn_unconverged
 
 #: Raise this when a stored attribute changes its meaning, and convert in `__setstate__`.
@@ -34,7 +34,7 @@ class LinearModel(Predictor):
             name = type(self).__name__
             raise ValueError(f"{name} requires y to be passed, but the target y is None.")
         X, datafit = inputs.as_matrix(X, self), self._datafit()
-        classifies = isinstance(datafit, CLASSIFYING)
+        classifies = is_classifier(self)
         y = inputs.class_labels(y) if classifies else finite_array("y", y)
         if y.ndim not in (1, 2) or len(y) != X.shape[0] or y.size == 0:
             raise ValueError(f"X has {X.shape[0]} samples, but y has shape {y.shape}.")
@@ -67,12 +67,9 @@ class LinearModel(Predictor):
             factors = inputs.class_factors(class_weight, classes, totals)[codes]
             weights = factors if weights is None else factors * weights
         task = replace(task, classes=classes, codes=codes, sample_weight=weights)
-        if isinstance(task.datafit, d.Multinomial):
-            return replace(task, y=codes.astype(np.float64))
-        if classes.size > 2 and isinstance(task.datafit, d.Logistic):
-            if type(task.datafit) is not d.Logistic:
-                raise ValueError(f"{type(task.datafit).__name__} takes two classes, not more.")
-            return replace(task, y=codes.astype(np.float64), datafit=d.Multinomial())
+        joint = task.datafit.for_classes(classes.size)
+        if joint is not None:
+            return replace(task, y=codes.astype(np.float64), datafit=joint)
         if isinstance(task.datafit, d.SVMDual):
             task = penalised_intercept(task, getattr(self, "intercept_scaling", 1.0))
         if classes.size == 2:

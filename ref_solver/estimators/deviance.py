@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ref_solver._threads import slices
 from ref_solver._typing import Floats, Indices
-from ref_solver.datafits import Datafit, Loss, SVMDual
+from ref_solver.datafits import Loss
 from ref_solver.estimators.task import FittedPath, Task
 
 # Samples are scored in blocks of about this many numbers, which stay in the cache.
@@ -21,7 +21,7 @@ def deviances(task: Task, rows: Indices, fits: FittedPath) -> Floats:
     weights = np.ones(len(y)) if task.sample_weight is None else task.sample_weight[rows]
     weights = weights / weights.sum()
     blocks = _predictors(task, rows, fits)
-    losses = [] if isinstance(datafit, SVMDual) else _losses(task, y, weights)
+    losses = _losses(task, y, weights)
     means: Any
     with np.errstate(over="ignore"):  # an infinite loss is a fair score
         if all(type(loss).value is Loss.value for loss in losses):
@@ -35,7 +35,7 @@ def deviances(task: Task, rows: Indices, fits: FittedPath) -> Floats:
             ]
             means = np.mean(values, axis=0)
     means = np.asarray(means)
-    if not losses or datafit.conjugate is None:
+    if datafit.conjugate is None:
         return 2 * means
     zeros = np.zeros((len(y), *(() if task.separate else fits.intercepts.shape[1:])))
     return 2 * (means + sum(loss.conjugate(zeros) for loss in losses) / len(losses))
@@ -62,9 +62,5 @@ def _by_sample(task: Task, y: Floats, z: Floats) -> Floats:
     """Return each sample's loss under each model."""
     y = y.repeat(z.shape[1], axis=0)
     if task.separate:
-        return _value(task.datafit, y.ravel(), z.ravel()).reshape(z.shape).mean(axis=2)
-    return _value(task.datafit, y, z.reshape(-1, *z.shape[2:])).reshape(z.shape[:2])
-
-
-def _value(datafit: Datafit, y: Floats, z: Floats) -> Floats:
-    return np.maximum(1 - y * z, 0) if isinstance(datafit, SVMDual) else datafit.value(y, z)
+        return task.datafit.value(y.ravel(), z.ravel()).reshape(z.shape).mean(axis=2)
+    return task.datafit.value(y, z.reshape(-1, *z.shape[2:])).reshape(z.shape[:2])

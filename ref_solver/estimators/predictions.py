@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import log_softmax
 from sklearn.base import BaseEstimator
 from sklearn.utils import ClassifierTags, RegressorTags, Tags
 from sklearn.utils.metaestimators import available_if
@@ -14,10 +13,9 @@ from ref_solver import datafits as d
 from ref_solver._threads import slices
 from ref_solver._typing import Floats
 from ref_solver._validation import finite_array
+from ref_solver.datafits.base import inherits
 from ref_solver.estimators.inputs import as_matrix, checked_matrix, sample_weights
 
-PROBABILISTIC = (d.Logistic, d.Multinomial)
-CLASSIFYING = (*PROBABILISTIC, d.SquaredHinge, d.SVMDual)
 # NumPy converts X to float64 for a product, so it is given this many entries at a time.
 _CONVERTED_ENTRIES = 1 << 18
 
@@ -29,12 +27,13 @@ def _product(X: Any, coef: Floats) -> Floats:
     return np.concatenate([X[part].astype(np.float64) @ coef for part in parts])
 
 
-def _classifies(model: "Predictor") -> bool:
-    return isinstance(model._datafit(), CLASSIFYING)
+def is_classifier(model: "Predictor") -> bool:
+    """Return whether the datafit classifies. It may be anything until `fit` has checked it."""
+    return getattr(model._datafit(), "classifies", False)
 
 
 def _has_probabilities(model: "Predictor") -> bool:
-    return isinstance(model._datafit(), PROBABILISTIC)
+    return is_classifier(model) and not inherits(model._datafit(), d.Datafit, "inverse_link")
 
 
 class Predictor(BaseEstimator):
@@ -50,13 +49,13 @@ class Predictor(BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags, datafit = super().__sklearn_tags__(), self._datafit()
         tags.input_tags.sparse = tags.target_tags.required = True
-        if _classifies(self):
+        if is_classifier(self):
             tags.estimator_type, tags.classifier_tags = "classifier", ClassifierTags()
         else:
             tags.estimator_type, tags.regressor_tags = "regressor", RegressorTags()
             tags.target_tags.multi_output = True
-            tags.target_tags.single_output = not isinstance(datafit, d.MultiTaskQuadratic | d.Cox)
-            tags.target_tags.positive_only = isinstance(datafit, d.Poisson | d.Gamma)
+            tags.target_tags.single_output = not getattr(datafit, "multicolumn_target", False)
+            tags.target_tags.positive_only = getattr(datafit, "positive_target", False)
         return tags
 
     def _linear(self, X: Any, offset: ArrayLike | None) -> Floats:
@@ -67,21 +66,20 @@ class Predictor(BaseEstimator):
             self, X if hasattr(X, "columns") else matrix, reset=False, skip_check_array=True
         )
         z = _product(checked_matrix(matrix), self.coef_.T) + self.intercept_
-        if _classifies(self) and z.shape[1] == 1:
+        if is_classifier(self) and z.shape[1] == 1:
             z = z[:, 0]
         return z if offset is None else z + finite_array("offset", offset, z.shape)
 
     def predict(self, X: Any, offset: ArrayLike | None = None) -> np.ndarray:
         """Return the class, or the mean of y. For Cox it is the log of the relative hazard."""
-        if _classifies(self):
-            z = self.decision_function(X, offset)
-            return self.classes_[(z > 0).astype(int) if z.ndim == 1 else z.argmax(axis=1)]
         z, datafit = self._linear(X, offset), self._datafit()
-        if hasattr(datafit, "inverse_link"):
+        if not is_classifier(self):
             return datafit.inverse_link(z)
-        return np.exp(z) if isinstance(datafit, d.Poisson | d.Gamma) else z
+        if _has_probabilities(self) and type(datafit) not in (d.Logistic, d.Multinomial):
+            z = datafit.log_probabilities(z)  # its link need not give even odds at zero
+        return self.classes_[(z > 0).astype(int) if z.ndim == 1 else z.argmax(axis=1)]
 
-    @available_if(_classifies)
+    @available_if(is_classifier)
     def decision_function(self, X: Any, offset: ArrayLike | None = None) -> Floats:
         """Return a score per class or, for two classes, one that is positive for the second."""
         z = self._linear(X, offset)
@@ -90,8 +88,8 @@ class Predictor(BaseEstimator):
     @available_if(_has_probabilities)
     def predict_log_proba(self, X: Any, offset: ArrayLike | None = None) -> Floats:
         """Return the logarithm of `predict_proba`."""
-        z = self._linear(X, offset)
-        return log_softmax(np.column_stack([np.zeros_like(z), z]) if z.ndim == 1 else z, axis=1)
+        z, datafit = self._linear(X, offset), self._datafit()
+        return (datafit.for_classes(self.classes_.size) or datafit).log_probabilities(z)
 
     @available_if(_has_probabilities)
     def predict_proba(self, X: Any, offset: ArrayLike | None = None) -> Floats:
@@ -105,30 +103,36 @@ class Predictor(BaseEstimator):
         sample_weight: ArrayLike | None = None,
         offset: ArrayLike | None = None,
     ) -> float:
-        """Return accuracy or R². For Poisson and Gamma it is D², and for Cox minus the loss."""
+        """Return accuracy, R² or the datafit's own score: D² for a GLM, minus the loss for Cox."""
         from sklearn import metrics  # slow to import, and fit does not need it
 
-        datafit, predicted = self._datafit(), self.predict(X, offset)
-        weights = sample_weights(sample_weight, len(predicted))
-        if _classifies(self):
+        if is_classifier(self):
+            predicted = self.predict(X, offset)
+            weights = sample_weights(sample_weight, len(predicted))
             return float(metrics.accuracy_score(y, predicted, sample_weight=weights))
-        if isinstance(datafit, d.Cox):
-            target = finite_array("y", y, (len(predicted), 2))
-            datafit.check(target)
-            return -mean_loss(datafit, target, predicted, weights)
-        if isinstance(datafit, d.Poisson | d.Gamma):
-            power = 1 if isinstance(datafit, d.Poisson) else 2
-            pairs = zip(np.column_stack([y]).T, np.column_stack([predicted]).T, strict=True)
-            scores = [
-                metrics.d2_tweedie_score(*p, sample_weight=weights, power=power) for p in pairs
-            ]
-            return float(np.mean(scores))
-        return float(metrics.r2_score(y, predicted, sample_weight=weights))
+        datafit, z = self._datafit(), self._linear(X, offset)
+        weights = sample_weights(sample_weight, len(z))
+        if not inherits(datafit, d.Datafit, "goodness_of_fit"):
+            own = _own_score(datafit, finite_array("y", y), z, weights)
+            if own is not None:
+                return own
+        return float(metrics.r2_score(y, datafit.inverse_link(z), sample_weight=weights))
 
 
-def mean_loss(datafit: d.Datafit, y: Floats, z: Floats, weights: Floats | None) -> float:
-    """Return the weighted mean loss, less the least that any predictor could have if known."""
+def _own_score(datafit: d.Datafit, y: Floats, z: Floats, weights: Floats | None) -> float | None:
+    """Return the datafit's score, averaged over the targets if each was fitted on its own."""
+    if y.ndim not in (1, 2) or len(y) != len(z):
+        raise ValueError(f"X has {len(z)} samples, but y has shape {y.shape}.")
     weights = np.ones(len(y)) if weights is None else weights
     y, z, weights = y[weights > 0], z[weights > 0], weights[weights > 0] / weights.sum()
-    loss = datafit.bind(y, weights)
-    return loss.value(z) + (0.0 if datafit.conjugate is None else loss.conjugate(np.zeros_like(z)))
+    try:
+        together = z.shape[1:] == datafit.output_shape(y)
+    except ValueError:
+        together = False
+    if together:
+        return datafit.goodness_of_fit(y, z, weights)
+    y, z = y.reshape(len(y), -1), z.reshape(len(z), -1)
+    if y.shape != z.shape:
+        raise ValueError(f"The model has {z.shape[1]} targets, but y has {y.shape[1]}.")
+    scores = [datafit.goodness_of_fit(*pair, weights) for pair in zip(y.T, z.T, strict=True)]
+    return None if None in scores else float(np.array(scores).mean())

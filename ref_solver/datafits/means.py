@@ -1,0 +1,48 @@
+"""What the models of a mean share: the log link, and the share of deviance explained."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ref_solver._typing import Floats
+from ref_solver.datafits.base import Datafit
+
+# A deviance below this share of the terms that it is the sum of is rounding.
+_ROUNDING = 1e-14
+
+
+@dataclass(frozen=True)
+class LogLink(Datafit):
+    """A likelihood for y >= 0 with mean exp(z). Its null model has the mean of y."""
+
+    positive_target = True
+
+    def check(self, y: Floats) -> None:
+        if y.min() < 0 or y.max() == 0:
+            name, got = type(self).__name__, f"{y.min():g}" if y.any() else "only zeros"
+            raise ValueError(f"{name} needs y >= 0, with at least one positive value, got {got}.")
+
+    def initial_intercept(self, y: Floats, weights: Floats) -> float:
+        return float(np.log(weights @ y))
+
+    def inverse_link(self, z: Floats) -> Floats:
+        return np.exp(z)
+
+    def goodness_of_fit(self, y: Floats, z: Floats, weights: Floats) -> float:
+        self.check(np.append(y, 1.0))  # held-out samples may all be zero
+        null = self.initial_intercept(y, weights) if y.any() else None
+        return explained(self, y, z, weights, null)
+
+
+def explained(datafit: Datafit, y: Floats, z: Floats, weights: Floats, null: float | None) -> float:
+    """Return D², the share of the deviance of the constant predictor `null` that z explains.
+
+    None stands for a constant that fits y exactly. As with R², only a perfect fit then scores 1.
+    """
+    least = 0.0 if datafit.conjugate is None else -weights @ datafit.conjugate(y, 0 * z)
+    left = weights @ datafit.value(y, z) - least
+    total = 0.0 if null is None else weights @ datafit.value(y, np.full_like(z, null)) - least
+    rounding = _ROUNDING * abs(least)
+    if total <= rounding or y.min() == y.max():
+        return float(left <= rounding + abs(total))
+    return float(1 - left / total)
