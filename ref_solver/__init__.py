@@ -4,13 +4,22 @@ import importlib
 from typing import Any
 
 from ref_solver.path import alpha_max, path
-from ref_solver.result import ConvergenceWarning, PathResult, Result
+from ref_solver.result import ConvergenceWarning, GridEdgeWarning, PathResult, Result
 from ref_solver.solve import solve
 from ref_solver.strategy import Strategy
 
 __version__ = "0.1.0"
 
-__all__ = ["ConvergenceWarning", "PathResult", "Result", "Strategy", "alpha_max", "path", "solve"]
+__all__ = [
+    "ConvergenceWarning",
+    "GridEdgeWarning",
+    "PathResult",
+    "Result",
+    "Strategy",
+    "alpha_max",
+    "path",
+    "solve",
+]
 
 
 def __getattr__(name: str) -> Any:

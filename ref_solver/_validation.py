@@ -36,6 +36,13 @@ def check_flag(name: str, value: Any) -> None:
         raise ValueError(f"{name} must be True or False, got {value!r}.")
 
 
+def is_verbose(value: Any) -> bool:
+    """Return whether to show progress. As in scikit-learn, a positive integer counts as True."""
+    if not isinstance(value, (np.bool_, numbers.Integral)) or value < 0:
+        raise ValueError(f"verbose must be True, False or an integer >= 0, got {value!r}.")
+    return bool(value)
+
+
 def as_reals(name: str, value: Any) -> np.ndarray:
     """Return an array of real numbers, in its own type if kernels can read that."""
     if type(value) is not np.ndarray:

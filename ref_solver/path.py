@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ref_solver._early_stop import check_limits, within_limits
 from ref_solver._fit import Fit, check_stopping, numerics, warn_unconverged
 from ref_solver._typing import Floats, Indices
-from ref_solver._validation import check_count, check_flag, check_number, weight_array
+from ref_solver._validation import check_count, check_flag, check_number, is_verbose, weight_array
 from ref_solver.datafits import Datafit, SVMDual
 from ref_solver.engine.path.follow import Stretch
 from ref_solver.penalties import Groups, Penalty, Rows
@@ -57,6 +58,9 @@ def path(
     alphas: ArrayLike | None = None,
     n_alphas: int = _N_ALPHAS,
     eps: float = _EPS,
+    max_support: int | None = None,
+    max_explained: float | None = None,
+    verbose: bool | int = False,
     progress: bool = False,
     fit_intercept: bool = False,
     sample_weight: ArrayLike | None = None,
@@ -73,18 +77,23 @@ def path(
     ----------
     alphas : array
         The values that replace the penalty's alpha, or C for `SVMDual`. The result follows
-        their order.
+        their order, less those that an early stop leaves out.
     n_alphas, eps
         Without `alphas`, use this many values, evenly spaced in log scale from `alpha_max` down
         to ``eps * alpha_max``.
-    progress : bool
-        Whether to show a progress bar.
+    max_support : int
+        Stop before the first fit that uses more features than this.
+    max_explained : float
+        Stop at the first fit that explains this share of the null model's deviance.
+    verbose, progress : bool
+        Either one shows a progress bar.
 
     The other arguments are those of `solve`; `tol` and `max_iter` apply to each fit.
     """
     check_stopping(tol, max_iter)
     check_flag("progress", progress)
-    dual = isinstance(datafit, SVMDual)
+    progress, dual = is_verbose(verbose) or progress, isinstance(datafit, SVMDual)
+    check_limits(max_support, max_explained, dual)
     if not dual:
         _check_has_alpha(penalty)
     grid = _check_grid(alphas, n_alphas, eps, dual)
@@ -104,23 +113,38 @@ def path(
         if grid is None:
             # If nothing correlates with y, every alpha gives the null model: any grid will do.
             grid = (fit.alpha_max() or 1.0) * np.geomspace(1, eps, n_alphas)
-        fits = _follow(fit, grid, tol, max_iter, progress)
+        order = np.argsort(grid if dual else -grid, kind="stable")
+        stretches = fit.follow(grid[order], tol, max_iter)
+        if max_support is not None or max_explained is not None:
+            stretches = within_limits(stretches, fit.problem, max_support, max_explained)
+        if progress:
+            stretches = _with_progress(stretches, grid.size)
+        fits = _gather(fit, stretches, grid, order, tol, datafit, offset is not None)
     if missed := np.count_nonzero(~fits.converged):
-        subject = f"{missed} of {grid.size} fits on the path fell short. The worst"
+        subject = f"{missed} of {fits.alphas.size} fits on the path fell short. The worst"
         worst = fits.certificates.argmax()
         status = "max_iter" if fits.n_iters[worst] >= max_iter else "stalled"
         warn_unconverged(subject, status, fits.n_iters[worst], fits.certificates[worst], tol)
     return fits
 
 
-def _follow(fit: Fit, grid: Floats, tol: float, max_iter: int, progress: bool) -> PathResult:
-    order = np.argsort(grid if fit.is_dual else -grid, kind="stable")
-    fits = fit.follow(grid[order], tol, max_iter)
+def _gather(
+    fit: Fit,
+    fits: Iterator[Stretch],
+    grid: Floats,
+    order: Indices,
+    tol: float,
+    datafit: Datafit,
+    has_offset: bool,
+) -> PathResult:
+    """Put the fits, which come in this `order`, back in that of the grid."""
     stretches, primals = [], []
-    for stretch in _with_progress(fits, grid.size) if progress else fits:
+    for stretch in fits:
         stretches.append(stretch[:-1])  # its predictor is as long as y, and is not kept
         primals += [stretch.last.predictor.z[0]] if fit.is_dual else []
     entries, coefs, *others = zip(*stretches, strict=True)
+    if (count := sum(map(len, coefs))) < grid.size:
+        grid, order = grid[np.sort(order[:count])], order[:count].argsort().argsort()
     back = order.argsort()
     intercepts, objectives, certificates, n_iters = (np.concatenate(x)[back] for x in others)
     support: Indices
@@ -142,6 +166,8 @@ def _follow(fit: Fit, grid: Floats, tol: float, max_iter: int, progress: bool) -
         converged=certificates <= tol,
         n_iters=n_iters,
         work=fit.problem.work,
+        datafit=datafit,
+        has_offset=has_offset,
     )
 
 

@@ -1,19 +1,28 @@
 """What `solve` and `path` return."""
 
 import math
+import pickle
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ref_solver._typing import Floats, Indices, Mask
+from ref_solver._validation import as_reals, check_finite, check_flag, check_number, finite_array
 
 Status = Literal["converged", "max_iter", "stalled"]
+# Two values of alpha this close, relatively, differ by rounding.
+_SAME_ALPHA = 1e-9
 
 
 class ConvergenceWarning(UserWarning):
     """A fit stopped with its certificate above the tolerance."""
+
+
+class GridEdgeWarning(UserWarning):
+    """Cross-validation chose an alpha at the edge of its grid, so a better one may lie beyond."""
 
 
 @dataclass
@@ -88,6 +97,7 @@ class PathResult:
     """The fits along a path. The first axis of each array follows `alphas`; `work` is the total.
 
     Only the features that are ever non-zero are stored. `coefs` is made when it is first read.
+    `datafit` and `has_offset` say how the path was fitted, for `predict`.
     """
 
     alphas: Floats
@@ -98,6 +108,77 @@ class PathResult:
     converged: Mask
     n_iters: Indices
     work: Work
+    datafit: Any = field(default=None, repr=False)
+    has_offset: bool = field(default=False, repr=False)
+
+    def predict(
+        self,
+        X: Any,
+        alpha: float | None = None,
+        *,
+        offset: ArrayLike | None = None,
+        linear: bool = False,
+    ) -> Floats:
+        """Return the mean of y, or the probabilities, by sample, alpha and output if several.
+
+        Parameters
+        ----------
+        X : array or sparse matrix, shape (n_samples, n_features)
+        alpha : float
+            One of `alphas`. The result then has no axis for them.
+        offset : array, shape (n_samples,) or (n_samples, n_outputs)
+            These samples' offset.
+        linear : bool
+            Return the linear predictor, without the datafit's inverse link.
+        """
+        check_flag("linear", linear)
+        if self.datafit is None and not linear:
+            raise ValueError("This path was stored without its datafit: use linear=True.")
+        chosen = slice(None) if alpha is None else [self._index(alpha)]
+        X, (support, rows), intercepts = self._matrix(X), self._on_support(), self.intercepts
+        rows, outputs = rows[chosen], rows.shape[2:]
+        table = rows.swapaxes(0, 1).reshape(support.size, len(rows) * math.prod(outputs))
+        z = (X[:, support] @ table).reshape(X.shape[0], len(rows), *outputs) + intercepts[chosen]
+        if offset is not None:
+            z += finite_array("offset", offset, (len(z), *outputs))[:, None]
+        if not linear:
+            z = self.datafit.inverse_link(z.reshape(-1, *outputs)).reshape(z.shape)
+        return z if alpha is None else z[:, 0]
+
+    def _matrix(self, X: Any) -> Any:
+        """Return X, checked, in a form whose columns can be selected."""
+        X = X if sparse.issparse(X) else as_reals("X", X)
+        n_features = vars(self).get("_n_features") or self.coefs.shape[1]
+        if X.ndim != 2 or X.shape[1] != n_features:
+            raise ValueError(f"X must have shape (n_samples, {n_features}), got {X.shape}.")
+        if not sparse.issparse(X):
+            check_finite("X", X)
+            return X
+        X = X.tocoo()  # whose constructor checks the indices
+        return sparse.csc_array((finite_array("X", X.data), (X.row, X.col)), shape=X.shape)
+
+    def _index(self, alpha: Any) -> int:
+        """Return where alpha is on the path. Between two fits there is no certified model."""
+        check_number("alpha", alpha)
+        index = int(np.abs(self.alphas - alpha).argmin())
+        if not math.isclose(self.alphas[index], alpha, rel_tol=_SAME_ALPHA):
+            nearest = f"alphas[{index}] = {float(self.alphas[index])!r}"
+            raise ValueError(f"alpha={alpha:g} is not on the path. The nearest is {nearest}.")
+        return index
+
+    def _on_support(self) -> tuple[Indices, Floats]:
+        """Return the stored features and their coefficients, without making `coefs`."""
+        if "coefs" in vars(self):
+            support = np.flatnonzero(self.coefs.any(axis=(0, *range(2, self.coefs.ndim))))
+            return support, self.coefs[:, support]
+        return vars(self)["_support"], vars(self)["_rows"]
+
+    def __getstate__(self) -> dict[str, Any]:
+        try:
+            pickle.dumps(self.datafit)
+        except (pickle.PicklingError, AttributeError, TypeError):  # such as a local class
+            return vars(self) | {"datafit": None}
+        return vars(self)
 
     @classmethod
     def _stored_sparsely(cls, n_features: int, support: Indices, rows: Floats, **rest: Any) -> Self:

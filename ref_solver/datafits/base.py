@@ -150,6 +150,10 @@ class Loss:
         """Return the Hessian itself, if `curvature` only bounds it. This is not public."""
         return None
 
+    def least(self, z: Floats) -> float:
+        """Return the least value of F, or 0 if it is unknown. Only the shape of z matters."""
+        return 0.0 if self.datafit.conjugate is None else -self.conjugate(np.zeros_like(z))
+
     def conjugate(self, u: Floats) -> float:
         """Return F*(u)."""
         assert self.datafit.conjugate is not None

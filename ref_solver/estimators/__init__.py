@@ -4,8 +4,12 @@ from ref_solver.estimators.classifiers import LinearSVC, SparseLogisticRegressio
 from ref_solver.estimators.cv import (
     ElasticNetCV,
     GeneralizedLinearEstimatorCV,
+    GroupLassoCV,
     LassoCV,
     MCPRegressionCV,
+    MultiTaskElasticNetCV,
+    MultiTaskLassoCV,
+    SCADRegressionCV,
     SparseLogisticRegressionCV,
 )
 from ref_solver.estimators.generic import GeneralizedLinearEstimator
@@ -18,6 +22,7 @@ from ref_solver.estimators.regressors import (
     MultiTaskLasso,
     SCADRegression,
 )
+from ref_solver.estimators.svm_cv import LinearSVCCV
 
 __all__ = [
     "ElasticNet",
@@ -25,14 +30,19 @@ __all__ = [
     "GeneralizedLinearEstimator",
     "GeneralizedLinearEstimatorCV",
     "GroupLasso",
+    "GroupLassoCV",
     "Lasso",
     "LassoCV",
     "LinearSVC",
+    "LinearSVCCV",
     "MCPRegression",
     "MCPRegressionCV",
     "MultiTaskElasticNet",
+    "MultiTaskElasticNetCV",
     "MultiTaskLasso",
+    "MultiTaskLassoCV",
     "SCADRegression",
+    "SCADRegressionCV",
     "SparseLogisticRegression",
     "SparseLogisticRegressionCV",
 ]

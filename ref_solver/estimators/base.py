@@ -1,5 +1,7 @@
 """What every estimator shares: turning its arguments into a task, and keeping the answer."""
 
+import inspect
+import math
 from dataclasses import replace
 from typing import Any, Self
 
@@ -12,10 +14,11 @@ from ref_solver._typing import Floats
 from ref_solver._validation import check_flag, finite_array
 from ref_solver.estimators import inputs
 from ref_solver.estimators.predictions import Predictor, is_classifier
+from ref_solver.estimators.relax import check_relax, relaxed, warn_undetermined
 from ref_solver.estimators.task import Fitted, Task, warn_unconverged
 
 #: Raise this when a stored attribute changes its meaning, and convert in `__setstate__`.
-PICKLE_FORMAT = 1
+PICKLE_FORMAT = 2
 
 
 class LinearModel(Predictor):
@@ -101,11 +104,15 @@ class LinearModel(Predictor):
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)
         version = state.pop("_format", None)
-        if version != PICKLE_FORMAT:
+        if version not in range(1, PICKLE_FORMAT + 1):
             raise ValueError(
                 f"This {type(self).__name__} was pickled in format {version}, and this version "
-                f"of ref_solver reads format {PICKLE_FORMAT}. Upgrade it, or fit the model again."
+                f"of ref_solver reads up to {PICKLE_FORMAT}. Upgrade it, or fit the model again."
             )
+        # A parameter that is newer than the pickle takes its default.
+        for name, parameter in inspect.signature(type(self)).parameters.items():
+            if parameter.default is not parameter.empty:
+                state.setdefault(name, parameter.default)
         super().__setstate__(state)
 
 
@@ -134,8 +141,15 @@ class SingleFit(LinearModel):
         """
         check_flag("warm_start", self.warm_start)
         task = self._task(X, y, sample_weight, offset)
-        fitted = task.solve(self._start(task) if self.warm_start else None)
+        relax = getattr(self, "relax", 1.0)
+        check_relax(relax, task)
+        penalised = task.solve(self._start(task) if self.warm_start else None)
+        fitted = penalised if relax == 1 else relaxed(task, penalised, relax)
         self._keep(X, task, fitted)
+        self._keep_optional(penalised_coef_=None if relax == 1 else penalised.coef)
+        if fitted.certificate == math.inf > penalised.certificate:
+            warn_undetermined(type(self).__name__, stacklevel=2)
+            fitted = penalised
         if not fitted.converged:
             warn_unconverged(type(self).__name__, fitted.n_iter, fitted.certificate, task)
         return self
@@ -143,7 +157,8 @@ class SingleFit(LinearModel):
     def _start(self, task: Task) -> Floats | None:
         """Return the last fit's variables, a row per output."""
         dual = isinstance(task.datafit, d.SVMDual)
-        name = "dual_coef_" if dual else "coef_"
+        primal = "penalised_coef_" if hasattr(self, "penalised_coef_") else "coef_"
+        name = "dual_coef_" if dual else primal
         if not hasattr(self, name):
             return None
         start = np.atleast_2d(finite_array(name, getattr(self, name)))

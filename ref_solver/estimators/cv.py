@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ref_solver.datafits import Datafit, Logistic
+from ref_solver.datafits import Datafit, Logistic, MultiTaskQuadratic
 from ref_solver.estimators.classifiers import elastic_net
 from ref_solver.estimators.generic import AnyModel
 from ref_solver.estimators.options import PenaltyOptions, documented
 from ref_solver.estimators.search import PathSearch
-from ref_solver.penalties import L1, MCP, Penalty
+from ref_solver.penalties import L1, MCP, SCAD, Groups, Penalty, Rows
 
 
 @documented
@@ -44,6 +44,58 @@ class MCPRegressionCV(PenaltyOptions, PathSearch):
         return MCP(1.0, self.gamma, **self._modifiers())
 
 
+@documented
+@dataclass(eq=False, repr=False, kw_only=True)
+class SCADRegressionCV(PenaltyOptions, PathSearch):
+    """`SCADRegression`, with `alpha_` chosen by cross-validation.
+
+    Parameters
+    ----------
+    gamma : float
+        Coefficients beyond ``gamma * alpha`` are not shrunk. It must be above 1.
+    """
+
+    gamma: float = 3.7
+
+    def _penalty(self) -> Penalty:
+        return SCAD(1.0, self.gamma, **self._modifiers())
+
+
+@documented
+@dataclass(eq=False, repr=False)
+class GroupLassoCV(PenaltyOptions, PathSearch):
+    """`GroupLasso`, with `alpha_` chosen by cross-validation.
+
+    Parameters
+    ----------
+    groups : int, list of int, or list of lists of int
+        The groups of features, as in `GroupLasso`. The `groups` of `fit` are groups of samples.
+    weights : array, shape (n_groups,)
+        Factors on each group's penalty, 1 by default. Zero leaves it free.
+    """
+
+    groups: int | Sequence[int] | Sequence[Sequence[int]] = 1
+
+    def _penalty(self) -> Groups:
+        return Groups(L1(1.0, **self._modifiers()), self.groups)
+
+
+@documented
+@dataclass(eq=False, repr=False, kw_only=True)
+class MultiTaskLassoCV(PenaltyOptions, PathSearch):
+    """`MultiTaskLasso`, with `alpha_` chosen by cross-validation.
+
+    Parameters
+    ----------
+    """
+
+    def _datafit(self) -> Datafit:
+        return MultiTaskQuadratic()
+
+    def _penalty(self) -> Rows:
+        return Rows(L1(1.0, **self._modifiers()))
+
+
 class _RatioSearch(PenaltyOptions, PathSearch):
     """A search with one path for each `l1_ratio`."""
 
@@ -55,10 +107,10 @@ class _RatioSearch(PenaltyOptions, PathSearch):
             raise ValueError("l1_ratio must be a number or a non-empty list of numbers.")
         return ratios
 
-    def _candidates(self) -> list[Penalty]:
+    def _candidates(self) -> list[Any]:
         return [elastic_net(1.0, ratio, **self._modifiers()) for ratio in self._ratios()]
 
-    def _penalty(self) -> Penalty:
+    def _penalty(self) -> Any:
         return self._candidates()[0]
 
     def _keep_choice(self, index: int) -> None:
@@ -77,6 +129,26 @@ class ElasticNetCV(_RatioSearch):
     """
 
     l1_ratio: float | Sequence[float] = 0.5
+
+
+@documented
+@dataclass(eq=False, repr=False, kw_only=True)
+class MultiTaskElasticNetCV(_RatioSearch):
+    """`MultiTaskElasticNet`, with `alpha_` and `l1_ratio_` chosen by cross-validation.
+
+    Parameters
+    ----------
+    l1_ratio : float or list of float
+        With several, `alphas_` and `cv_scores_` gain a first axis. A ratio of 0 needs `alphas`.
+    """
+
+    l1_ratio: float | Sequence[float] = 0.5
+
+    def _datafit(self) -> Datafit:
+        return MultiTaskQuadratic()
+
+    def _candidates(self) -> list[Any]:
+        return [Rows(penalty) for penalty in super()._candidates()]
 
 
 @documented

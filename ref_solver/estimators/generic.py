@@ -1,5 +1,6 @@
 """An estimator for any datafit and penalty."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, fields, is_dataclass, replace
 from typing import Any, Self
 
@@ -19,6 +20,7 @@ class AnyModel(FitOptions, LinearModel):
     penalty: Penalty | Rows | Groups | None = None
     _: KW_ONLY
     standardize: bool = False
+    relax: float | Sequence[float] = 1.0
     class_weight: dict[Any, float] | str | None = None
 
     def _datafit(self) -> Datafit:

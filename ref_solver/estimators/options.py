@@ -5,6 +5,7 @@ scikit-learn inspects is generated. Comparison and printing stay scikit-learn's.
 """
 
 import inspect
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
@@ -29,6 +30,7 @@ class PenaltyOptions(FitOptions):
     weights: ArrayLike | None = None
     positive: bool = False
     standardize: bool = False
+    relax: float | Sequence[float] = 1.0
 
     def _modifiers(self) -> dict[str, Any]:
         return {"weights": self.weights, "positive": self.positive}
@@ -41,10 +43,14 @@ _SHARED = {
     "alphas": "array or int\nThe values to try, or how many. By default they start at `alpha_max`.",
     "n_alphas": "int\nThe size of the default grid.",
     "eps": "float\nThe default grid's smallest value over its largest.",
-    "cv": "int, splitter or list of (train, test)\nBy default 5 folds, stratified for classes.",
+    "max_support": "int\nStop the path before the first fit that uses more features than this.",
+    "max_explained": "float\nStop the path once a fit explains this share of the null deviance.",
+    "cv": "int, splitter or list of (train, test)\nBy default 5 folds, each with all classes.",
     "scoring": "str or callable\nA scikit-learn scorer. By default minus the held-out deviance.",
     "rule": "'best' or '1se'\n'1se' takes the largest alpha within a standard error of the best.",
     "n_jobs": "int\nHow many folds joblib runs at once. By default they share BLAS's threads.",
+    "verbose": "bool\nWhether to show a progress bar.",
+    "relax": "float\nThe penalised fit's share; the rest is an unpenalised refit. CV takes a list.",
     "standardize": "bool\nPenalise as if each column had deviation 1. `coef_` stays in X's units.",
     "fit_intercept": "bool\nWhether to fit an unpenalised intercept.",
     "tol": "float\nThe bound on `certificate_`, which is free of units. See `ref_solver.solve`.",

@@ -58,14 +58,18 @@ class Predictor(BaseEstimator):
             tags.target_tags.positive_only = getattr(datafit, "positive_target", False)
         return tags
 
-    def _linear(self, X: Any, offset: ArrayLike | None) -> Floats:
-        """Return the linear predictor, with a column per output if there are several."""
+    def _matrix(self, X: Any) -> Any:
+        """Return new samples as a checked matrix, with a column per coefficient."""
         check_is_fitted(self, "coef_")
         matrix = as_matrix(X, self)
         validate_data(
             self, X if hasattr(X, "columns") else matrix, reset=False, skip_check_array=True
         )
-        z = _product(checked_matrix(matrix), self.coef_.T) + self.intercept_
+        return checked_matrix(matrix)
+
+    def _linear(self, X: Any, offset: ArrayLike | None) -> Floats:
+        """Return the linear predictor, with a column per output if there are several."""
+        z = _product(self._matrix(X), self.coef_.T) + self.intercept_
         if is_classifier(self) and z.shape[1] == 1:
             z = z[:, 0]
         return z if offset is None else z + finite_array("offset", offset, z.shape)

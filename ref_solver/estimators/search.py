@@ -1,39 +1,58 @@
 """Choose a penalty's strength by cross-validation over warm-started paths."""
 
+import math
 import numbers
+import warnings
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ref_solver._threads import own_threads, run_all
-from ref_solver._typing import Floats, Indices
-from ref_solver._validation import as_floats, as_reals, check_count, check_number, weight_array
-from ref_solver.datafits import Quadratic, SVMDual
+from ref_solver._early_stop import check_limits
+from ref_solver._typing import Floats
+from ref_solver._validation import (
+    as_floats,
+    as_reals,
+    check_count,
+    check_number,
+    is_verbose,
+    weight_array,
+)
+from ref_solver.datafits import MultiTaskQuadratic, Quadratic, SVMDual
 from ref_solver.design.held import SMALL
-from ref_solver.estimators.base import LinearModel
+from ref_solver.estimators import relax, routing, workers
+from ref_solver.estimators.choice import choose, edge_advice
 from ref_solver.estimators.folds import FoldScores, score_fold
 from ref_solver.estimators.inputs import checked_matrix
-from ref_solver.estimators.task import Task, mute_solver, warn_unconverged
+from ref_solver.estimators.kept_path import KeptPath
+from ref_solver.estimators.splits import make_splits
+from ref_solver.estimators.task import FittedPath, Task, mute_solver, warn_unconverged
+from ref_solver.result import GridEdgeWarning
 
-_N_ALPHAS, _EPS = 100, 1e-3  # as in `path` and in scikit-learn
 # With fewer entries in X, folds mostly wait for each other to release the interpreter.
 _THREADED_ENTRIES = 1_000_000
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class PathSearch(LinearModel):
-    """Scores a path on each fold, then follows it on all the data down to the chosen alpha."""
+class PathSearch(KeptPath):
+    """Scores a path on each fold, and keeps the path on all the data."""
 
     alphas: ArrayLike | int | None = None
-    n_alphas: int = _N_ALPHAS
-    eps: float = _EPS
+    n_alphas: int = 100  # these two are as in `path` and in scikit-learn
+    eps: float = 1e-3
+    max_support: int | None = None
+    max_explained: float | None = None
     cv: Any = None
     scoring: Any = None
     rule: str = "best"
     n_jobs: int | None = None
+    verbose: bool | int = False
+
+    # The splitter asks for groups, so the search need not.
+    __metadata_request__fit = {"groups": False}
 
     def _candidates(self) -> list[Any]:
         """Return the penalties to compare, each along its own path."""
@@ -42,6 +61,13 @@ class PathSearch(LinearModel):
     def _keep_choice(self, index: int) -> None:
         """Record which of the candidates won."""
 
+    def _strongest(self, task: Task) -> float:
+        """Return where the default grid starts."""
+        if task.takes_c:
+            raise ValueError("SVMDual has no alpha_max: give the values of C as alphas.")
+        # If nothing correlates with y, every alpha gives the null model: any grid will do.
+        return task.alpha_max() or 1.0
+
     def fit(
         self,
         X: Any,
@@ -49,120 +75,157 @@ class PathSearch(LinearModel):
         sample_weight: ArrayLike | None = None,
         offset: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        **params: Any,
     ) -> Self:
         """Choose `alpha_` and fit with it. Sample weights also weigh each fold's score.
 
-        `groups` goes to the splitter. The other arguments are those of `Lasso.fit`.
+        `groups` labels the samples for the splitter. Under metadata routing, `params` are what
+        the splitter and the scorer request. The other arguments are those of `Lasso.fit`.
         """
-        from sklearn.metrics import get_scorer  # slow to import, and a single fit does not need it
+        task = self._task(X, y, sample_weight, offset)
+        given = {"sample_weight": sample_weight, "offset": offset, "groups": groups}
+        return self._search(X, task, *routing.route(self, self._scorer(), given, params))
 
+    def get_metadata_routing(self) -> Any:
+        """Return the requests of this search, of its splitter and of its scorer."""
+        return routing.router(self, self._scorer())
+
+    def _search(
+        self, X: Any, task: Task, for_splitter: dict[str, Any], for_scorer: dict[str, Any]
+    ) -> Self:
+        """Do the work of `fit`, which must be the caller."""
         if self.rule not in ("best", "1se"):
             raise ValueError(f"rule must be 'best' or '1se', got {self.rule!r}.")
-        if not (self.scoring is None or isinstance(self.scoring, str) or callable(self.scoring)):
-            raise ValueError(f"scoring must be one scorer or its name, got {self.scoring!r}.")
-        scorer = None if self.scoring is None else get_scorer(self.scoring)
-        task = self._task(X, y, sample_weight, offset)
-        task = replace(task, X=_for_many_fits(task))
+        check_limits(self.max_support, self.max_explained, isinstance(task.datafit, SVMDual))
+        task, shares = replace(task, X=_for_many_fits(task)), self._shares(task)
         tasks = [replace(task, penalty=penalty) for penalty in self._candidates()]
         grids = np.array([self._grid(each) for each in tasks])
-        splits = self._splits(task, groups)
-        mute_solver()  # before any threads start, so that none of them has to
-        jobs = [
-            (*pair, *split, scorer) for pair in zip(tasks, grids, strict=True) for split in splits
-        ]
-        # A user's scorer may not be safe on threads.
-        folds = self._score(jobs, threads=scorer is None and task.X.size >= _THREADED_ENTRIES)
-        scores = np.reshape([fold.scores for fold in folds], (len(tasks), len(splits), -1))
-        scores = scores.transpose(0, 2, 1).copy()
-        winner, index = choose(scores, self.rule)
-        # A non-convex fit depends on its start, so reach alpha_ the way that the folds did.
-        fits = tasks[winner].path(grids[winner, : index + 1])
+        splits = make_splits(self.cv, task, for_splitter)
+        if len(splits) < (2 if self.rule == "1se" else 1):
+            raise ValueError(f"cv gives {len(splits)} folds, too few for rule={self.rule!r}.")
+        scores, folds, fits = self._paths(tasks, grids, splits, shares, for_scorer)
+        flat = scores.reshape(-1, *scores.shape[2:])
+        (line, index), (_, best) = choose(flat, self.rule), choose(flat, "best")
+        winner, share = line // len(shares), shares[line % len(shares)]
+        task, grid = tasks[winner], grids[winner]
+        fits = relax.blend(fits, relax.refit(task, fits) if share < 1 else None, share)
         fitted = task.model(fits, index)
-        self._keep(X, task, replace(fitted, n_iter=int(fits.n_iters.sum())))
+        self._keep(X, task, replace(fitted, n_iter=int(fits.n_iters[: index + 1].sum())))
+        self._keep_path(task, fits)
         self._keep_choice(winner)
-        self.alpha_ = float(grids[winner, index])
-        self.alphas_: Floats = grids if len(tasks) > 1 else grids[0]
-        self.cv_scores_: Floats = scores if len(tasks) > 1 else scores[0]
-        squared = scorer is None and type(task.datafit) is Quadratic
-        self._keep_optional(mse_path_=-self.cv_scores_ if squared else None)
-        missed = [miss for fold in folds for miss in fold.missed]
-        missed += [] if fitted.converged else [(fitted.n_iter, fitted.certificate)]
-        if missed:
-            subject = f"{len(missed)} of {type(self).__name__}'s {scores.size + 1} fits fell short."
-            n_iter, certificate = max(missed, key=lambda miss: miss[1])
-            warn_unconverged(f"{subject} The worst", n_iter, certificate, task)
+        self._keep_scores(task, grids, scores)
+        self.alpha_, self.alpha_best_ = float(grid[index]), float(grid[best])
+        self._keep_optional(
+            alpha_1se_=float(grid[choose(flat, "1se")[1]]) if len(splits) > 1 else None,
+            relax_=float(share) if hasattr(self, "relax") else None,
+        )
+        name = type(self).__name__
+        if share < 1 and fitted.certificate == math.inf:
+            relax.warn_undetermined(name, stacklevel=3)
+        _warn_missed(name, task, folds, fits, share)
+        if advice := edge_advice(task, grid, fits, index, default=not np.ndim(self.alphas)):
+            warnings.warn(f"{name} chose {advice}", GridEdgeWarning, stacklevel=3)
         return self
 
-    def _score(self, jobs: list[Any], threads: bool) -> list[FoldScores]:
-        """Run the folds through joblib if it has workers, or else on the fit's own threads."""
-        from joblib import Parallel, delayed, effective_n_jobs
+    def _paths(
+        self,
+        tasks: list[Task],
+        grids: Floats,
+        splits: list[Any],
+        shares: list[float],
+        for_scorer: dict[str, Any],
+    ) -> tuple[Floats, list[FoldScores], FittedPath]:
+        """Return scores by candidate, share, alpha and fold; the folds; the best candidate's path.
 
-        if self.n_jobs is not None or effective_n_jobs(None) != 1:
-            return Parallel(n_jobs=self.n_jobs)(delayed(score_fold)(*job) for job in jobs)
-        with own_threads():
-            if threads and len(jobs) > 1:
-                return run_all(lambda job: score_fold(*job), jobs)
-            return [score_fold(*job) for job in jobs]
+        Where one candidate's path stops before another's, its scores are NaN.
+        """
+        limits: Any = {"max_support": self.max_support, "max_explained": self.max_explained}
+        limited, scorer = any(limit is not None for limit in limits.values()), self._scorer()
+        whole = [partial(t.path, grid, **limits) for t, grid in zip(tasks, grids, strict=True)]
+        total = len(tasks) * len(splits) + (len(tasks) if limited else 1)
+        mute_solver()  # before any threads start, so that none of them has to
+        with workers.progress(is_verbose(self.verbose), total, type(self).__name__) as count:
+            # A user's scorer may not be safe on threads.
+            threads = scorer is None and tasks[0].X.size >= _THREADED_ENTRIES
+            run = partial(workers.run, count=count, n_jobs=self.n_jobs, threads=threads)
+            # The path on all the data says where the folds stop, so that they share their alphas.
+            paths = run(whole) if limited else []
+            reached = [fits.alphas for fits in paths] or list(grids)
+            jobs: list[Any] = [
+                partial(score_fold, *pair, *split, scorer, for_scorer, shares)
+                for pair in zip(tasks, reached, strict=True)
+                for split in splits
+            ]
+            # With one candidate, its own path need not wait for the scores.
+            done = run(jobs + (whole if len(tasks) == 1 and not limited else []))
+            folds, paths = done[: len(jobs)], paths + done[len(jobs) :]
+            scores = np.full((len(tasks), len(shares), max(map(len, reached)), len(splits)), np.nan)
+            for number, fold in enumerate(folds):
+                candidate, k = divmod(number, len(splits))
+                scores[candidate, :, : fold.scores.shape[1], k] = fold.scores
+            winner = choose(scores.reshape(-1, *scores.shape[2:]), "best")[0] // len(shares)
+            return scores, folds, paths[winner] if paths else run([whole[winner]])[0]
+
+    def _keep_scores(self, task: Task, grids: Floats, scores: Floats) -> None:
+        """Keep an axis for the candidates and one for `relax` only where there is a choice."""
+        self.alphas_: Floats = grids[slice(None) if len(grids) > 1 else 0, : scores.shape[2]]
+        self.cv_scores_: Floats = scores.squeeze(tuple(k for k in (0, 1) if scores.shape[k] == 1))
+        squared = self.scoring is None and type(task.datafit) in (Quadratic, MultiTaskQuadratic)
+        n_summed = 1 if task.separate else task.y[0].size  # the multitask deviance sums over tasks
+        self._keep_optional(mse_path_=-self.cv_scores_ / n_summed if squared else None)
+
+    def _scorer(self) -> Any:
+        if self.scoring is None:
+            return None
+        from sklearn.metrics import get_scorer  # slow to import, and a single fit does not need it
+
+        if not (isinstance(self.scoring, str) or callable(self.scoring)):
+            raise ValueError(f"scoring must be one scorer or its name, got {self.scoring!r}.")
+        return get_scorer(self.scoring)
+
+    def _shares(self, task: Task) -> list[float]:
+        """Return the values of `relax` to compare."""
+        given: Any = getattr(self, "relax", 1.0)
+        shares = list(given) if np.ndim(given) else [given]
+        if not shares:
+            raise ValueError("relax must be a number or a non-empty list of numbers.")
+        for share in shares:
+            relax.check_relax(share, task)
+        return shares
 
     def _grid(self, task: Task) -> Floats:
         """Return the values to try, from the strongest penalty to the weakest."""
         check_count("n_alphas", self.n_alphas, 1)
         check_number("eps", self.eps, 0, 1, strict=True)
-        dual, counted = isinstance(task.datafit, SVMDual), isinstance(self.alphas, numbers.Integral)
+        counted, defaults = isinstance(self.alphas, numbers.Integral), type(self)
         if self.alphas is not None and (
-            self.n_alphas != _N_ALPHAS or (self.eps != _EPS and not counted)
+            self.n_alphas != defaults.n_alphas or (self.eps != defaults.eps and not counted)
         ):
             raise ValueError("Give either alphas, or n_alphas and eps, but not both.")
         if self.alphas is None or counted:
-            if dual:
-                raise ValueError("SVMDual has no alpha_max: give the values of C as alphas.")
             count: Any = self.alphas if counted else self.n_alphas
             check_count("alphas", count, 1)
-            # If nothing correlates with y, every alpha gives the null model: any grid will do.
-            return (task.alpha_max() or 1.0) * np.geomspace(1, self.eps, count)
+            end = 1 / self.eps if task.takes_c else self.eps
+            return self._strongest(task) * np.geomspace(1, end, count)
         grid = weight_array("alphas", self.alphas)
         if grid.ndim != 1 or grid.size == 0:
             raise ValueError(f"alphas must be a non-empty list of numbers, got shape {grid.shape}.")
-        return np.sort(grid) if dual else np.sort(grid)[::-1]
-
-    def _splits(self, task: Task, groups: Any) -> list[tuple[Indices, Indices]]:
-        """Return the folds without their rows of weight 0, leaving out those with none to test."""
-        from sklearn.model_selection import check_cv
-
-        if groups is not None and not hasattr(self.cv, "split"):
-            raise ValueError("groups needs a splitter that uses them, such as cv=GroupKFold().")
-        target = task.y if task.classes is None else task.classes[task.codes]
-        splitter = check_cv(self.cv, target, classifier=task.classes is not None)
-        rows = np.arange(len(target))
-        counts = np.full(rows.size, True) if task.sample_weight is None else task.sample_weight > 0
-        splits = []
-        for number, split in enumerate(splitter.split(task.X, target, groups), start=1):
-            try:
-                train, test = (rows[part][counts[part]] for part in map(np.asarray, split))
-            except IndexError as error:
-                raise ValueError(
-                    f"Fold {number} of cv does not index the samples: {error}"
-                ) from None
-            if train.size == 0:
-                raise ValueError(
-                    f"Fold {number} of cv has no sample of positive weight to train on."
-                )
-            if absent := _absent_classes(task, train):
-                raise ValueError(
-                    f"Fold {number} of cv has no training sample of class {absent[0]}. "
-                    "Use a stratified splitter, with two samples or more in each class."
-                )
-            if test.size:
-                splits.append((train, test))
-        if len(splits) < (2 if self.rule == "1se" else 1):
-            raise ValueError(f"cv gives {len(splits)} folds, too few for rule={self.rule!r}.")
-        return splits
+        if task.takes_c and not grid.all():
+            raise ValueError("For an SVM, alphas are values of C and must be positive.")
+        return np.sort(grid) if task.takes_c else np.sort(grid)[::-1]
 
 
-def _absent_classes(task: Task, rows: Indices) -> list[Any]:
-    if task.classes is None or task.codes is None:
-        return []
-    return list(task.classes[np.bincount(task.codes[rows], minlength=task.classes.size) == 0])
+def _warn_missed(
+    name: str, task: Task, folds: list[FoldScores], fits: FittedPath, share: float
+) -> None:
+    """Warn once of all the fits that fell short. The path on all the data counts as one."""
+    missed = [miss for fold in folds for miss in fold.missed]
+    own = [miss for miss in fits.missed(task.tol) if share == 1 or miss[1] != math.inf]
+    missed += sorted(own, key=lambda miss: miss[1])[-1:]
+    if missed:
+        total = sum(fold.scores.shape[1] for fold in folds) + 1
+        subject = f"{len(missed)} of {name}'s {total} fits fell short. The worst"
+        warn_unconverged(subject, *max(missed, key=lambda miss: miss[1]), task, stacklevel=5)
 
 
 def _for_many_fits(task: Task) -> Any:
@@ -171,18 +234,3 @@ def _for_many_fits(task: Task) -> Any:
     if sparse.issparse(X):
         return checked_matrix(X).asformat("csr" if dual else "csc")
     return as_floats("X", X, "C" if dual else "F") if X.size <= SMALL else as_reals("X", X)
-
-
-def choose(scores: Floats, rule: str) -> tuple[int, int]:
-    """Return a candidate and an alpha's index, from scores by candidate, alpha and fold.
-
-    Ties go to the stronger penalty. The one-standard-error rule stays on the best candidate's path.
-    """
-    means = scores.mean(axis=2)
-    if not np.isfinite(means).any():
-        raise ValueError("No alpha has a finite score on every fold. Change scoring or cv.")
-    winner, best = np.unravel_index(np.nanargmax(means), means.shape)
-    margin = 0.0
-    if rule == "1se":
-        margin = scores[winner, best].std(ddof=1) / np.sqrt(scores.shape[2])
-    return int(winner), int(np.argmax(means[winner] >= means[winner, best] - margin))

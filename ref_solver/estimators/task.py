@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from sklearn import exceptions
 
 from ref_solver import result
 from ref_solver._typing import Floats, Indices
-from ref_solver.datafits import Datafit, Multinomial
+from ref_solver.datafits import Datafit, Multinomial, SVMDual
 from ref_solver.path import alpha_max, path
 from ref_solver.solve import solve
 
@@ -45,6 +45,15 @@ class FittedPath:
     intercepts: Floats
     n_iters: Indices
     certificates: Floats
+    alphas: Floats = field(default_factory=lambda: np.empty(0))
+    objectives: Floats = field(default_factory=lambda: np.empty(0))
+    work: result.Work = field(default_factory=result.Work)
+
+    def missed(self, tol: float) -> list[tuple[int, float]]:
+        """Return the iterations and certificate of each fit that fell short."""
+        short = ~(self.certificates <= tol)
+        pairs = zip(self.n_iters[short].tolist(), self.certificates[short].tolist(), strict=True)
+        return list(pairs)
 
 
 @dataclass(frozen=True)
@@ -67,6 +76,23 @@ class Task:
     codes: Indices | None = None
     #: The value of a last column of X that stands in for the intercept, or 0 if there is none.
     constant: float = 0.0
+    #: Whether a path is given values of C, the factor on the summed loss, in place of alpha.
+    summed: bool = False
+
+    @property
+    def takes_c(self) -> bool:
+        """Whether a path's values are those of C, so that the penalty weakens as they grow."""
+        return self.summed or isinstance(self.datafit, SVMDual)
+
+    def parts(self) -> list["Task"]:
+        """Return a task for each of the solver's problems."""
+        if not self.separate:
+            return [self]
+        names = ("y", "offset", "sample_weight")
+        return [
+            replace(self, separate=False, **{name: problem[name] for name in names})
+            for problem in self._problems()
+        ]
 
     def rows(self, rows: Indices) -> "Task":
         """Return the task on these samples."""
@@ -100,29 +126,34 @@ class Task:
         fitted = self._join([(f.coef, f.intercept, f.n_iter, f.certificate) for f in fits])
         return replace(fitted, dual_coef=np.array(duals)) if duals else fitted
 
-    def path(self, alphas: Floats) -> FittedPath:
-        """Fit for each alpha."""
+    def path(self, alphas: Floats, **limits: Any) -> FittedPath:
+        """Fit for each alpha, from the strongest penalty, until any problem reaches a limit."""
         mute_solver()
-        paths = [
-            path(**problem, alphas=alphas, tol=self.tol, max_iter=self.max_iter)
-            for problem in self._problems()
-        ]
-        supports, rows = zip(*map(_on_support, paths), strict=True)
+        paths, options = [], dict(limits, tol=self.tol, max_iter=self.max_iter)
+        for problem in self._problems():
+            weights = problem["sample_weight"]
+            total = len(self.y) if weights is None or not self.summed else weights.sum()
+            strengths = 1 / (alphas * total) if self.summed else alphas
+            paths.append(path(**problem, alphas=strengths, **options))
+            alphas = alphas[: paths[-1].alphas.size]
+        supports, rows = zip(*(fits._on_support() for fits in paths), strict=True)
         if not self.separate:
             (fits,) = paths
-            return FittedPath(
-                supports[0], rows[0], fits.intercepts, fits.n_iters, fits.certificates
-            )
-        support = np.unique(np.concatenate(supports))
+            state = fits.n_iters, fits.certificates, alphas, fits.objectives, fits.work
+            return FittedPath(supports[0], rows[0], fits.intercepts, *state)
+        support, kept = np.unique(np.concatenate(supports)), slice(len(alphas))
         joined = np.zeros((len(alphas), support.size, len(paths)))
         for k in range(len(paths)):
-            joined[:, support.searchsorted(supports[k]), k] = rows[k]
+            joined[:, support.searchsorted(supports[k]), k] = rows[k][kept]
         return FittedPath(
             support,
             joined,
-            np.column_stack([fits.intercepts for fits in paths]),
-            np.max([fits.n_iters for fits in paths], axis=0),
-            np.max([fits.certificates for fits in paths], axis=0),
+            np.column_stack([fits.intercepts[kept] for fits in paths]),
+            np.max([fits.n_iters[kept] for fits in paths], axis=0),
+            np.max([fits.certificates[kept] for fits in paths], axis=0),
+            alphas,
+            np.sum([fits.objectives[kept] for fits in paths], axis=0),
+            result.Work(*np.sum([astuple(fits.work) for fits in paths], axis=0).tolist()),
         )
 
     def model(self, fits: FittedPath, k: int) -> Fitted:
@@ -155,11 +186,6 @@ class Task:
         return Fitted(coef, intercept, *state)
 
 
-def _on_support(fits: result.PathResult) -> tuple[Indices, Floats]:
-    """Return the features that are ever non-zero and their coefficients, without making `coefs`."""
-    return vars(fits)["_support"], vars(fits)["_rows"]
-
-
 def mute_solver() -> None:
     """Ignore the solver's warning where it points at this module: the estimator issues its own.
 
@@ -171,7 +197,9 @@ def mute_solver() -> None:
         warnings.filterwarnings("ignore", category=category, module=_THIS_MODULE.pattern)
 
 
-def warn_unconverged(subject: str, n_iter: int, certificate: float, task: Task) -> None:
+def warn_unconverged(
+    subject: str, n_iter: int, certificate: float, task: Task, stacklevel: int = 3
+) -> None:
     """Say how far a fit got and what to change. The warning points at the call to `fit`."""
     advice = (
         "Raise max_iter or tol."
@@ -182,5 +210,5 @@ def warn_unconverged(subject: str, n_iter: int, certificate: float, task: Task) 
         f"{subject} stopped after {n_iter} iterations with a certificate of {certificate:.2e}, "
         f"above tol={task.tol:.2e}. {advice}",
         ConvergenceWarning,
-        stacklevel=3,
+        stacklevel=stacklevel,
     )

@@ -23,7 +23,7 @@ LAYERS = [
     {"penalties"},
     {"design"},
     {"engine"},
-    {"_fit", "solve", "path"},
+    {"_fit", "_early_stop", "solve", "path"},
     {"__init__", "checks", "plotting", "estimators", "precompile"},
 ]
 

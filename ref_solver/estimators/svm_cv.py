@@ -1,0 +1,67 @@
+"""Choose the linear SVM's C by cross-validation."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ref_solver.datafits import Datafit
+from ref_solver.design.convert import check_matrix
+from ref_solver.design.held import as_design
+from ref_solver.estimators.classifiers import LinearSVC
+from ref_solver.estimators.options import FitOptions, documented
+from ref_solver.estimators.search import PathSearch
+from ref_solver.estimators.task import Task
+from ref_solver.penalties import L1L2, Penalty
+from ref_solver.result import Work
+
+
+@documented
+@dataclass(eq=False, repr=False, kw_only=True)
+class LinearSVCCV(FitOptions, PathSearch):
+    """`LinearSVC`, with `C_` chosen by cross-validation.
+
+    As in `path`, `alphas` and `alpha_` are values of C. The default score is the held-out loss.
+
+    Parameters
+    ----------
+    loss, intercept_scaling, fit_intercept
+        As in `LinearSVC`.
+    alphas : array or int
+        The values of C to try, or how many. By default they start at one over the samples' summed
+        squared distance from their mean, where nearly every sample is inside the margin.
+    """
+
+    loss: str = "hinge"
+    intercept_scaling: float = 1.0
+    class_weight: dict[Any, float] | str | None = None
+    n_alphas: int = 16
+    eps: float = 1e-5
+
+    @property
+    def C_(self) -> float:
+        """The chosen C."""
+        return self.alpha_
+
+    def _single(self) -> LinearSVC:
+        names = ("loss", "intercept_scaling", "class_weight", "fit_intercept")
+        return LinearSVC(**{name: getattr(self, name) for name in names})
+
+    def _datafit(self) -> Datafit:
+        return self._single()._datafit()
+
+    def _penalty(self) -> Penalty:
+        if (self.max_support, self.max_explained) != (None, None):
+            raise ValueError("LinearSVCCV takes neither max_support nor max_explained.")
+        box = self._single()._penalty()
+        return box if self.loss == "hinge" else L1L2(1.0, 0.0)
+
+    def _classification(self, task: Task) -> Task:
+        return replace(self._single()._classification(task), summed=self.loss != "hinge")
+
+    def _strongest(self, task: Task) -> float:
+        weights = np.ones(len(task.y)) if task.sample_weight is None else task.sample_weight
+        design = as_design(check_matrix(task.X), True, Work())
+        squares, means = design.moments(weights[None] / weights.sum())
+        spread = (squares - means**2).sum()
+        return float(1 / (weights.sum() * (spread if spread > 0 else 1.0)))
