@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
 from ref_solver import datafits as d
@@ -21,7 +22,28 @@ from ref_solver.estimators.task import Fitted, Task, warn_unconverged
 PICKLE_FORMAT = 2
 
 
-class LinearModel(Predictor):
+class Versioned(BaseEstimator):
+    """An estimator that is pickled with the number of its format."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return dict(super().__getstate__(), _format=PICKLE_FORMAT)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop("_format", None)
+        if version not in range(1, PICKLE_FORMAT + 1):
+            raise ValueError(
+                f"This {type(self).__name__} was pickled in format {version}, and this version "
+                f"of ref_solver reads up to {PICKLE_FORMAT}. Upgrade it, or fit the model again."
+            )
+        # A parameter that is newer than the pickle takes its default.
+        for name, parameter in inspect.signature(type(self)).parameters.items():
+            if parameter.default is not parameter.empty:
+                state.setdefault(name, parameter.default)
+        super().__setstate__(state)
+
+
+class LinearModel(Versioned, Predictor):
     """A datafit and a penalty behind scikit-learn's interface."""
 
     fit_intercept: bool
@@ -97,23 +119,6 @@ class LinearModel(Predictor):
                 setattr(self, name, value)
             elif hasattr(self, name):
                 delattr(self, name)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return dict(super().__getstate__(), _format=PICKLE_FORMAT)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        version = state.pop("_format", None)
-        if version not in range(1, PICKLE_FORMAT + 1):
-            raise ValueError(
-                f"This {type(self).__name__} was pickled in format {version}, and this version "
-                f"of ref_solver reads up to {PICKLE_FORMAT}. Upgrade it, or fit the model again."
-            )
-        # A parameter that is newer than the pickle takes its default.
-        for name, parameter in inspect.signature(type(self)).parameters.items():
-            if parameter.default is not parameter.empty:
-                state.setdefault(name, parameter.default)
-        super().__setstate__(state)
 
 
 class SingleFit(LinearModel):

@@ -14,8 +14,6 @@ from ref_solver.datafits import Datafit, Multinomial, SVMDual
 from ref_solver.path import alpha_max, path
 from ref_solver.solve import solve
 
-_THIS_MODULE = re.compile(__name__ + "$")
-
 
 class ConvergenceWarning(result.ConvergenceWarning, exceptions.ConvergenceWarning):
     """An estimator stopped short. A filter on either parent class catches it."""
@@ -186,15 +184,15 @@ class Task:
         return Fitted(coef, intercept, *state)
 
 
-def mute_solver() -> None:
-    """Ignore the solver's warning where it points at this module: the estimator issues its own.
+def mute_solver(module: str = __name__) -> None:
+    """Ignore the solver's warning where it points at the module: the estimator issues its own.
 
     The filter stays, since `catch_warnings` is not safe when folds run on threads.
     """
-    category = result.ConvergenceWarning
+    category, pattern = result.ConvergenceWarning, re.compile(module + "$")
     first = next((entry for entry in warnings.filters if issubclass(category, entry[2])), None)
-    if first != ("ignore", None, category, _THIS_MODULE, 0):
-        warnings.filterwarnings("ignore", category=category, module=_THIS_MODULE.pattern)
+    if first != ("ignore", None, category, pattern, 0):
+        warnings.filterwarnings("ignore", category=category, module=pattern.pattern)
 
 
 def warn_unconverged(

@@ -15,7 +15,11 @@ from benchmark_sparse_glm.suite.copying import PARTS
 from ref_solver import _jit
 
 LIBRARIES = {"numpy", "scipy", "numba", "llvmlite", "threadpoolctl", "tqdm", "ref_solver"}
-EXTRA_LIBRARIES = {"estimators": {"sklearn", "joblib"}, "plotting": {"matplotlib"}}
+EXTRA_LIBRARIES = {
+    "estimators": {"sklearn", "joblib"},
+    "compat": {"sklearn", "joblib"},
+    "plotting": {"matplotlib"},
+}
 # A part of ref_solver may import only from its own layer and those before it.
 LAYERS = [
     {"_typing", "_validation", "_jit", "_threads", "result", "strategy"},
@@ -25,6 +29,7 @@ LAYERS = [
     {"engine"},
     {"_fit", "_early_stop", "solve", "path"},
     {"__init__", "checks", "plotting", "estimators", "precompile"},
+    {"compat"},
 ]
 
 
