@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from ref_solver._frames import as_frame, find_encoding
+from ref_solver._names import by_position
 from ref_solver._threads import own_threads
 from ref_solver._typing import Floats, Indices
 from ref_solver._validation import (
@@ -80,7 +82,9 @@ class Fit:
     ) -> None:
         self.started = time.perf_counter()
         _check_options(datafit, penalty, fit_intercept, standardize, strategy)
-        X = check_matrix(X)
+        frame = as_frame(X)
+        X = check_matrix(X if frame is None else frame)
+        penalty = by_position(penalty, None if frame is None else find_encoding(frame), X.shape[1])
         y, weights, self.output_shape = _check_target(y, sample_weight, datafit, X.shape[0])
         if offset is not None:
             offset = finite_array("offset", offset, (len(y), *self.output_shape))

@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
-from sklearn.utils.validation import validate_data
 
 from ref_solver import datafits as d
+from ref_solver._names import by_position
 from ref_solver._typing import Floats
 from ref_solver._validation import check_flag, finite_array
 from ref_solver.estimators import inputs
@@ -58,7 +58,7 @@ class LinearModel(Versioned, Predictor):
         if y is None:
             name = type(self).__name__
             raise ValueError(f"{name} requires y to be passed, but the target y is None.")
-        X, datafit = inputs.as_matrix(X, self), self._datafit()
+        (X, encoding), datafit = inputs.training_matrix(X, self), self._datafit()
         classifies = is_classifier(self)
         y = inputs.class_labels(y) if classifies else finite_array("y", y)
         if y.ndim not in (1, 2) or len(y) != X.shape[0] or y.size == 0:
@@ -68,13 +68,14 @@ class LinearModel(Versioned, Predictor):
             X,
             y,
             datafit,
-            self._penalty(),
+            by_position(self._penalty(), encoding, X.shape[1]),
             sample_weight=inputs.sample_weights(sample_weight, len(y)),
             offset=None if offset is None else finite_array("offset", offset),
             fit_intercept=self.fit_intercept,
             standardize=getattr(self, "standardize", False),
             tol=self.tol,
             max_iter=self.max_iter,
+            encoding=encoding,
         )
         task = self._classification(task) if classifies else _regression(task)
         if task.offset is not None:
@@ -103,11 +104,7 @@ class LinearModel(Versioned, Predictor):
 
     def _keep(self, X: Any, task: Task, fitted: Fitted) -> None:
         """Set the fitted attributes. It comes last, so that a refused fit changes nothing."""
-        if hasattr(X, "columns"):
-            validate_data(self, X, skip_check_array=True)
-        else:
-            self._keep_optional(feature_names_in_=None)
-        self.n_features_in_ = fitted.coef.shape[-1]
+        inputs.record_columns(self, X, task.encoding, fitted.coef.shape[-1])
         self.coef_, self.intercept_, self.n_iter_ = fitted.coef, fitted.intercept, fitted.n_iter
         self.certificate_, self.converged_ = fitted.certificate, fitted.converged
         self._keep_optional(classes_=task.classes, dual_coef_=fitted.dual_coef)
@@ -138,6 +135,7 @@ class SingleFit(LinearModel):
         Parameters
         ----------
         X : array, frame or sparse matrix, shape (n_samples, n_features)
+            A frame's categorical and string columns get an indicator for each level.
         y : array, shape (n_samples,) or (n_samples, n_targets)
         sample_weight : array, shape (n_samples,)
             An integer weight is the same as repeating the row.

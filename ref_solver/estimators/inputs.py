@@ -7,9 +7,64 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import validate_data
 
+from ref_solver import _frames
 from ref_solver._typing import Floats, Indices
 from ref_solver._validation import as_floats, as_reals, check_finite, check_number, weight_array
+
+
+def training_matrix(X: Any, estimator: Any) -> tuple[Any, _frames.Encoding | None]:
+    """Return X's features and, if it is a frame, how they come from its columns."""
+    _ignores_unknown(estimator)
+    frame = _frames.as_frame(X)
+    if frame is None:
+        return as_matrix(X, estimator), None
+    encoding = _frames.find_encoding(frame)
+    features = frame if _frames.is_numeric(frame) else _frames.encode(frame, encoding)
+    return as_matrix(features, estimator), encoding
+
+
+def record_columns(estimator: Any, X: Any, encoding: _frames.Encoding | None, width: int) -> None:
+    """Set the fitted attributes that describe X, which gave `width` features."""
+    if hasattr(X, "columns"):
+        validate_data(estimator, X, skip_check_array=True)
+    else:
+        encoding = None  # a fold's scorer sees the features, not the frame
+        vars(estimator).pop("feature_names_in_", None)
+    estimator.n_features_in_ = width if encoding is None else len(encoding.names)
+    for name in ("coef_names_", "categories_"):
+        vars(estimator).pop(name, None)
+    if encoding is not None:
+        estimator.coef_names_ = np.array(encoding.feature_names, dtype=object)
+        if encoding.has_levels:
+            estimator.categories_ = np.fromiter(encoding.levels, dtype=object)
+
+
+def new_matrix(X: Any, estimator: Any) -> Any:
+    """Return new samples' features, read as the fitted estimator read its own."""
+    frame, levels = _frames.as_frame(X), getattr(estimator, "categories_", None)
+    if levels is None and (frame is None or _frames.is_numeric(frame)):
+        matrix = as_matrix(X if frame is None else frame, estimator)
+        named = X if hasattr(X, "columns") else matrix
+        validate_data(estimator, named, reset=False, skip_check_array=True)
+        return matrix
+    if frame is None:
+        raise ValueError(
+            f"{type(estimator).__name__} was fitted on a frame with categorical columns, so X "
+            f"must be a frame with the same columns, got {type(X).__name__}."
+        )
+    validate_data(estimator, X, reset=False, skip_check_array=True)
+    names = list(frame.columns)
+    encoding = _frames.Encoding(names, [None] * len(names) if levels is None else list(levels))
+    return as_matrix(_frames.encode(frame, encoding, _ignores_unknown(estimator)), estimator)
+
+
+def _ignores_unknown(estimator: Any) -> bool:
+    rule = getattr(estimator, "handle_unknown", "error")
+    if rule not in ("error", "ignore"):
+        raise ValueError(f"handle_unknown must be 'error' or 'ignore', got {rule!r}.")
+    return rule == "ignore"
 
 
 def as_matrix(X: Any, estimator: Any) -> Any:
@@ -17,7 +72,8 @@ def as_matrix(X: Any, estimator: Any) -> Any:
     if type(X) is np.ndarray and X.ndim == 2 and X.size and X.dtype.kind == "f":
         return X  # scikit-learn's check would take as long as a small fit's outer iteration
     _refuse_masked("X", X)
-    if hasattr(X, "sparse") and hasattr(X, "columns") and any(t.fill_value != 0 for t in X.dtypes):
+    sparse_frame = hasattr(X, "columns") and hasattr(getattr(X, "sparse", None), "to_coo")
+    if sparse_frame and any(dtype.fill_value != 0 for dtype in X.dtypes):
         X = X.sparse.to_dense()  # a sparse frame whose absent entries are not zeros
     return check_array(
         X, accept_sparse=True, ensure_all_finite=False, estimator=estimator, input_name="X"

@@ -5,7 +5,7 @@ scikit-learn inspects is generated. Comparison and printing stay scikit-learn's.
 """
 
 import inspect
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
@@ -21,13 +21,14 @@ class FitOptions:
     fit_intercept: bool = True
     tol: float = 1e-6
     max_iter: int = 100
+    handle_unknown: str = "error"
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class PenaltyOptions(FitOptions):
     """Arguments of the estimators that build their own penalty."""
 
-    weights: ArrayLike | None = None
+    weights: ArrayLike | Mapping[Any, float] | None = None
     positive: bool = False
     standardize: bool = False
     relax: float | Sequence[float] = 1.0
@@ -37,7 +38,7 @@ class PenaltyOptions(FitOptions):
 
 
 _SHARED = {
-    "weights": "array, shape (n_features,)\nFactors on each feature's penalty; 0 frees it.",
+    "weights": "array or dict\nFactors on each feature's penalty, in order or by name; 0 frees it.",
     "positive": "bool\nWhether to constrain the coefficients to be >= 0.",
     "class_weight": "dict or 'balanced'\nFactors on the sample weights of each class.",
     "alphas": "array or int\nThe values to try, or how many. By default they start at `alpha_max`.",
@@ -55,6 +56,7 @@ _SHARED = {
     "fit_intercept": "bool\nWhether to fit an unpenalised intercept.",
     "tol": "float\nThe bound on `certificate_`, which is free of units. See `ref_solver.solve`.",
     "max_iter": "int\nThe most outer iterations.",
+    "handle_unknown": "'error' or 'ignore'\n'ignore' gives a level unseen at fit no effect.",
     "warm_start": "bool\nWhether `fit` starts from the last solution.",
 }
 

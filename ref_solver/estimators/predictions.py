@@ -7,14 +7,14 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils import ClassifierTags, RegressorTags, Tags
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from ref_solver import datafits as d
 from ref_solver._threads import slices
 from ref_solver._typing import Floats
 from ref_solver._validation import finite_array
 from ref_solver.datafits.base import inherits
-from ref_solver.estimators.inputs import as_matrix, checked_matrix, sample_weights
+from ref_solver.estimators.inputs import checked_matrix, new_matrix, sample_weights
 
 # NumPy converts X to float64 for a product, so it is given this many entries at a time.
 _CONVERTED_ENTRIES = 1 << 18
@@ -61,11 +61,7 @@ class Predictor(BaseEstimator):
     def _matrix(self, X: Any) -> Any:
         """Return new samples as a checked matrix, with a column per coefficient."""
         check_is_fitted(self, "coef_")
-        matrix = as_matrix(X, self)
-        validate_data(
-            self, X if hasattr(X, "columns") else matrix, reset=False, skip_check_array=True
-        )
-        return checked_matrix(matrix)
+        return checked_matrix(new_matrix(X, self))
 
     def _linear(self, X: Any, offset: ArrayLike | None) -> Floats:
         """Return the linear predictor, with a column per output if there are several."""

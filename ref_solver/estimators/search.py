@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ref_solver._early_stop import check_limits
+from ref_solver._names import by_position
 from ref_solver._typing import Floats
 from ref_solver._validation import (
     as_floats,
@@ -98,7 +99,8 @@ class PathSearch(KeptPath):
             raise ValueError(f"rule must be 'best' or '1se', got {self.rule!r}.")
         check_limits(self.max_support, self.max_explained, isinstance(task.datafit, SVMDual))
         task, shares = replace(task, X=_for_many_fits(task)), self._shares(task)
-        tasks = [replace(task, penalty=penalty) for penalty in self._candidates()]
+        penalties = [by_position(p, task.encoding, task.X.shape[1]) for p in self._candidates()]
+        tasks = [replace(task, penalty=penalty) for penalty in penalties]
         grids = np.array([self._grid(each) for each in tasks])
         splits = make_splits(self.cv, task, for_splitter)
         if len(splits) < (2 if self.rule == "1se" else 1):

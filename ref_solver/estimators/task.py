@@ -9,6 +9,7 @@ import numpy as np
 from sklearn import exceptions
 
 from ref_solver import result
+from ref_solver._frames import Encoding
 from ref_solver._typing import Floats, Indices
 from ref_solver.datafits import Datafit, Multinomial, SVMDual
 from ref_solver.path import alpha_max, path
@@ -69,6 +70,8 @@ class Task:
     tol: float
     max_iter: int
     separate: bool = False
+    #: How X came from the columns of a frame, if it did.
+    encoding: Encoding | None = None
     #: A classifier's classes, and each sample's index among them.
     classes: np.ndarray | None = None
     codes: Indices | None = None

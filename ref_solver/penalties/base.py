@@ -1,15 +1,19 @@
 """What a penalty must provide."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
 from ref_solver._validation import check_flag, check_number, weight_array
 
 MAX_PARAMETERS = 4
+
+
+class SeriesWeights(dict[Any, float]):
+    """Weights from a Series with names. They count by position where X has no names."""
 
 
 @dataclass(frozen=True)
@@ -34,10 +38,11 @@ class Penalty:
     Parameters
     ----------
     weights : one factor >= 0 per feature, row or group. Zero leaves it unpenalised.
+        A dict or a Series gives them by name, with 1 for those left out.
     positive : constrain the coefficients to be >= 0.
     """
 
-    weights: ArrayLike | None = field(default=None, kw_only=True)
+    weights: ArrayLike | Mapping[Any, float] | None = field(default=None, kw_only=True)
     positive: bool = field(default=False, kw_only=True)
 
     value: ClassVar[Callable[..., float]]
@@ -53,10 +58,7 @@ class Penalty:
         if hasattr(self, "alpha"):
             check_number("alpha", self.alpha)
         if self.weights is not None:
-            weights = weight_array("weights", self.weights)
-            if weights.ndim != 1:
-                raise ValueError(f"weights must be one-dimensional, got shape {weights.shape}.")
-            object.__setattr__(self, "weights", tuple(weights.tolist()))
+            object.__setattr__(self, "weights", _stored(self.weights))
 
     @property
     def parameters(self) -> tuple[float, ...]:
@@ -73,3 +75,18 @@ class Penalty:
     def interval(self) -> tuple[float, float]:
         """The bounds on each coefficient."""
         return (0.0 if self.positive else -math.inf, math.inf)
+
+
+def _stored(given: Any) -> tuple[float, ...] | dict[Any, float]:
+    """Return checked weights as a tuple or, if they have names, as a dict."""
+    weights = weight_array("weights", list(given.values()) if isinstance(given, Mapping) else given)
+    if weights.ndim != 1:
+        raise ValueError(f"weights must be one-dimensional, got shape {weights.shape}.")
+    if isinstance(given, Mapping):
+        kind = SeriesWeights if isinstance(given, SeriesWeights) else dict
+        return kind(zip(given, weights.tolist(), strict=True))
+    if hasattr(given, "iloc") and any(isinstance(name, str) for name in given.index):
+        if not given.index.is_unique:
+            raise ValueError("weights repeats a name. Use weights.to_numpy() to go by position.")
+        return SeriesWeights(zip(given.index, weights.tolist(), strict=True))
+    return tuple(weights.tolist())

@@ -36,7 +36,8 @@ class Groups(Lifted):
     Parameters
     ----------
     groups : a common size of consecutive groups, a list of their sizes, or a list of lists of
-        feature indices. Each feature must be in exactly one group.
+        feature indices. Each feature must be in exactly one group. Also a label for each column,
+        lists of a frame's column names, a dict of either, or "columns" for one group per column.
     """
 
     groups: int | Sequence[int] | Sequence[Sequence[int]]

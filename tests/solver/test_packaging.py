@@ -19,12 +19,14 @@ EXTRA_LIBRARIES = {
     "estimators": {"sklearn", "joblib"},
     "compat": {"sklearn", "joblib"},
     "plotting": {"matplotlib"},
+    "_frames": {"pandas", "polars"},  # once it is given a frame
 }
 # A part of ref_solver may import only from its own layer and those before it.
 LAYERS = [
     {"_typing", "_validation", "_jit", "_threads", "result", "strategy"},
     {"datafits"},
     {"penalties"},
+    {"_frames", "_names"},
     {"design"},
     {"engine"},
     {"_fit", "_early_stop", "solve", "path"},
@@ -107,7 +109,7 @@ from ref_solver.datafits import Quadratic
 from ref_solver.penalties import L1
 with install_recorder("numba:run_pass") as passes:
     assert solve(np.eye(3), [1.0, 2, 3], Quadratic(), L1(0.1)).converged
-assert "sklearn" not in sys.modules
+assert "sklearn" not in sys.modules and "pandas" not in sys.modules
 """
     exec(script.replace('assert "sklearn"', "#"), {})  # fills the cache
     subprocess.run([sys.executable, "-c", script + "assert not passes.buffer"], check=True)
