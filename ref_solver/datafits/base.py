@@ -131,6 +131,9 @@ class ExactHessian(NamedTuple):
 class Loss:
     """A datafit on one target: the function F(z), its derivatives and its conjugate."""
 
+    #: Each sample's stratum, from 0, if F ignores a shift of z within any one. This is not public.
+    strata: Indices | None = None
+
     def __init__(self, datafit: Datafit, y: Floats, weights: Floats) -> None:
         self.datafit, self.y, self.weights = datafit, y, weights
 

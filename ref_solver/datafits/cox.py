@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ref_solver._typing import Floats
+from ref_solver.datafits._risk_sets import FAINT, event_column, risk_sets, timeline
 from ref_solver.datafits.base import BinSums, Datafit, ExactHessian, Loss
-
-# The logarithm of a ratio of risks beyond which the smaller is near underflow.
-_FAINT = 600.0
 
 
 @dataclass(frozen=True)
 class Cox(Datafit):
     """The negative log partial likelihood, over the number of samples.
 
-    y has two columns: the time, and 1 for an event or 0 for censoring.
+    y's columns are (time, event), (start, stop, event) or (start, stop, event, stratum). The event
+    is 1, or 0 for censoring. A row is at risk for ``start < t <= stop``, and is compared only with
+    rows that have the same number as their stratum.
 
     Parameters
     ----------
@@ -37,68 +37,80 @@ class Cox(Datafit):
         return ()
 
     def check(self, y: Floats) -> None:
-        if y.ndim != 2 or y.shape[1] != 2:
-            raise ValueError(f"Cox needs y with two columns, time and event, got {y.shape}.")
-        if not np.isin(y[:, 1], (0, 1)).all() or not y[:, 1].any():
-            raise ValueError("Cox needs 0 or 1 in y's second column, with at least one event.")
+        if y.ndim != 2 or y.shape[1] not in (2, 3, 4):
+            raise ValueError(
+                "Cox needs y with two columns, time and event, or with (start, stop, event) or "
+                f"(start, stop, event, stratum), got shape {y.shape}."
+            )
+        event, place = event_column(y), "second" if y.shape[1] == 2 else "third"
+        if (other := event[(event != 0) & (event != 1)]).size:
+            raise ValueError(
+                f"Cox needs 0 or 1 in y's {place} column, the event, got {other[0]:g}."
+            )
+        if not event.any():
+            raise ValueError("Cox needs at least one event, but every time in y is censored.")
+        if y.shape[1] > 2 and (empty := y[y[:, 0] >= y[:, 1]]).size:
+            raise ValueError(
+                f"Cox needs start < stop, which fails in {len(empty)} of y's rows. "
+                f"The first has start {empty[0, 0]:g} and stop {empty[0, 1]:g}."
+            )
 
     def goodness_of_fit(self, y: Floats, z: Floats, weights: Floats) -> float:
         self.check(y)
         return -self.bind(y, weights).value(z)
 
     def fold_labels(self, y: Floats) -> Floats:
-        return y[:, -1]
+        return event_column(y)
 
     def bind(self, y: Floats, weights: Floats) -> Loss:
         return _PartialLikelihood(self, y, weights)
-
-
-def _log_cumsum(x: Floats) -> Floats:
-    """Return the logarithms of the running sums of exp(x)."""
-    top = x.max(initial=-np.inf)
-    if x.size and x[0] > top - _FAINT:
-        return np.log(np.exp(x - top).cumsum()) + top
-    return np.logaddexp.accumulate(x)
 
 
 class _PartialLikelihood(Loss):
     """Sums over risk sets are kept as logarithms, since z can span more than exp can."""
 
     def __init__(self, datafit: Cox, y: Floats, weights: Floats) -> None:
-        super().__init__(datafit, y, weights)
-        self.order = np.argsort(y[:, 0], kind="stable")
-        times = y[self.order, 0]
-        self.events = self.order[y[self.order, 1] == 1]
-        event_times = y[self.events, 0]
-        self.first_at_risk = np.searchsorted(times, event_times)
-        self.events_seen = np.searchsorted(event_times, y[:, 0], side="right")
-        _, first, self.tie, count = np.unique(
-            event_times, return_index=True, return_inverse=True, return_counts=True
-        )
+        line = timeline(y)
+        # Start times before every event, and a single stratum, change nothing.
+        super().__init__(datafit, y[:, 1:3] if line.nested and y.shape[1] > 2 else y, weights)
+        self.sets, self.n_times = risk_sets(line), line.times.size
+        self.strata = line.strata if line.bounds.size > 2 else None
+        events = np.flatnonzero(line.event)
+        self.events = events[np.argsort(line.leave[events], kind="stable")]
+        #: Each event's time, as an index; and each sample's, which for the censored is a spare one.
+        self.tie = line.leave[self.events] - 1
+        self.own_time = np.where(line.event, line.leave - 1, self.n_times)
+        count = np.bincount(self.tie)
         self.share = (np.bincount(self.tie, weights[self.events]) / count)[self.tie]
         # Efron: the k-th of d tied events sees k/d of their risk as already gone.
-        rank = np.arange(self.events.size) - first[self.tie]
+        rank = np.arange(self.events.size) - (count.cumsum() - count)[self.tie]
         self.gone = rank / count[self.tie] * (datafit.ties == "efron")
         self.has_ties = bool(self.gone.any())
-        # A sample is at risk at the first `last_time` distinct event times.
-        self.last_time = np.searchsorted(event_times[first], y[:, 0], side="right")
-        self.first, self.n_times = first, first.size
-        self.observed = weights * y[:, 1]
+        self.observed = weights * line.event
         self.log_weights = np.log(weights)
         self.log_mean_weight = np.log(weights.mean())
 
+    def _levelled(self, z: Floats) -> Floats:
+        """Return z less each stratum's largest: the same loss, with all strata on one scale."""
+        if self.strata is None:
+            return z
+        tops = np.full(self.strata.max() + 1, -np.inf)
+        np.maximum.at(tops, self.strata, z)
+        return z - tops[self.strata]
+
     def _risk(self, z: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return log risks, and per event the log total at risk and the fraction that is left."""
+        """Return log risks, each time's log total at risk, and the fraction left for each event."""
         log_risk = z + self.log_weights
-        log_total = _log_cumsum(log_risk[self.order][::-1])[::-1][self.first_at_risk]
+        log_total = self.sets.log_totals(log_risk)
         if not self.has_ties:
-            return log_risk, log_total, np.ones(log_total.size)
-        own = np.exp(log_risk[self.events] - log_total)
+            return log_risk, log_total, np.ones(self.tie.size)
+        own = np.exp(log_risk[self.events] - log_total[self.tie])
         return log_risk, log_total, 1 - self.gone * np.bincount(self.tie, own)[self.tie]
 
     def value(self, z: Floats) -> float:
+        z = self._levelled(z)
         _, log_total, left = self._risk(z)
-        log_total = log_total + np.log(left) - self.log_mean_weight
+        log_total = log_total[self.tie] + np.log(left) - self.log_mean_weight
         return float(self.share @ log_total - self.observed @ z)
 
     def gradient(self, z: Floats) -> Floats:
@@ -106,39 +118,35 @@ class _PartialLikelihood(Loss):
 
     def curvature(self, z: Floats) -> Floats:
         # Expected events per sample. The Hessian is this diagonal minus a positive matrix.
-        log_risk, log_total, left = self._risk(z)
+        log_risk, log_total, left = self._risk(self._levelled(z))
         rate = self.share / left
-        log_hazard = np.concatenate([[-np.inf], _log_cumsum(np.log(rate) - log_total)])
-        expected = np.exp(log_risk + log_hazard[self.events_seen])
+        log_rate = np.log(np.bincount(self.tie, rate)) - log_total
+        expected = np.exp(log_risk + self.sets.log_exposures(log_rate))
         if self.has_ties:
-            own = np.exp(log_risk[self.events] - log_total)
+            own = np.exp(log_risk[self.events] - log_total[self.tie])
             expected[self.events] -= own * np.bincount(self.tie, rate * self.gone)[self.tie]
         return expected
 
     def exact_hessian(self, z: Floats) -> ExactHessian:
         """Each event takes away the outer product of the mean column over its risk set."""
-        log_risk, log_total, left = self._risk(z)
+        log_risk, log_total, left = self._risk(self._levelled(z))
         top, factors = log_risk.max(), self.share / left**2
         # With Efron's rule that mean is (S - gone * T) / total, for the sums S over the risk set
         # and T over the tied events. So two rows stand for all the events at one time.
         weight = np.bincount(self.tie, factors)
         gone = np.bincount(self.tie, factors * self.gone) / weight
         spread = np.bincount(self.tie, factors * (self.gone - gone[self.tie]) ** 2)
-        tied, risk, log_total = (
-            np.flatnonzero(spread),
-            np.exp(log_risk - top),
-            log_total[self.first],
-        )
+        tied, risk = np.flatnonzero(spread), np.exp(log_risk - top)
         # A risk set too faint for floating point is left out, which leaves a bound.
-        inverse = np.exp(np.minimum(top - log_total, _FAINT)) * (top - log_total < _FAINT)
+        inverse = np.exp(np.minimum(top - log_total, FAINT)) * (top - log_total < FAINT)
 
         def across(sums: BinSums) -> Floats:
-            bins = self.last_time, self.n_times + 1
-            means = sums(risk, *bins)[:, :0:-1].cumsum(axis=1)[:, ::-1]
+            means = self.sets.column_totals(sums, risk)
             if not tied.size:
                 return means * (np.sqrt(weight) * inverse)
-            own = sums(risk * self.y[:, 1], *bins)[:, 1:] * inverse
+            own = sums(risk, self.own_time, self.n_times + 1)[:, :-1] * inverse
             means = (means * inverse - gone * own) * np.sqrt(weight)
             return np.hstack([means, own[:, tied] * np.sqrt(spread[tied])])
 
-        return ExactHessian(self.curvature(z)[None], across=across, n_sums=self.n_times + tied.size)
+        n_sums = self.n_times + tied.size + (0 if self.strata is None else self.strata.max())
+        return ExactHessian(self.curvature(z)[None], across=across, n_sums=int(n_sums))

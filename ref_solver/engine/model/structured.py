@@ -11,7 +11,7 @@ from ref_solver.design.coupled import Coupled
 from ref_solver.design.products import write_products
 from ref_solver.engine.model.hessian import Hessian, diagonal_hessian
 from ref_solver.engine.penalty.layout import NONE, Subset
-from ref_solver.engine.problem.problem import Problem, centred_squares
+from ref_solver.engine.problem.problem import Problem, batches, centred_squares
 
 #: Sums over risk sets are dense. Beyond this many, and the columns' own size, the diagonal serves.
 MOST_SUMS = 30_000_000
@@ -50,7 +50,12 @@ def exact_hessian(
     hessian = diagonal_hessian(problem, subset, exact.diagonal[0] + damping)
     columns = problem.design.select(subset.features)
     squares, sums = columns.moments(np.stack([exact.diagonal[0] + damping, damping]))
-    B = np.column_stack([exact.across(columns.binned), sums[:, 1] / np.sqrt(damping.sum())])
+    across = np.vstack([exact.across(part.binned) for part in batches(columns, exact.n_sums)])
+    # The damping is centred as the loss is: over all samples, or within each stratum.
+    if problem.loss.strata is None:
+        B = np.column_stack([across, sums[:, 1] / np.sqrt(damping.sum())])
+    else:
+        B = np.column_stack([across, problem.stratum_means(columns, damping)])
     diagonal = centred_squares(squares[:, 0], np.vecdot(B, B))
     return replace(hessian, source=exact, B=B, diagonal=diagonal)
 

@@ -1,10 +1,12 @@
 """The smooth part of the objective: `F(offset + X @ coef + intercept)`."""
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
+from ref_solver._threads import slices
 from ref_solver._typing import Floats, Indices
 from ref_solver.datafits import Loss, MultiTaskQuadratic, Quadratic
 from ref_solver.design.matrix import Columns, Design
@@ -20,6 +22,14 @@ _FLAT = 1e-140
 _NULL_PRECISION = 1e-13
 # A residual below this share of the predictor is rounding: the null model fits exactly.
 _EXACT_FIT = 2e-15
+# Sums over bins of samples are made for so many columns at a time as fill this many numbers.
+_BATCH_ENTRIES = 1 << 20
+
+
+def batches(columns: Columns, width: int) -> Iterator[Columns]:
+    """Yield the columns in runs that are short enough to give each a row of `width` numbers."""
+    count = -(-columns.size * width // _BATCH_ENTRIES)
+    yield from map(columns.select, slices(columns.size, count)) if count > 1 else [columns]
 
 
 def centred_squares(squares: Floats, removed: Floats | float) -> Floats:
@@ -98,7 +108,18 @@ class Problem:
 
     def _measure(self, columns: Columns) -> tuple[Floats, Floats]:
         squares, sums = (moment[:, 0] for moment in columns.moments(self.weights))
-        return centred_squares(squares, sums**2 if self.centred else 0.0), sums
+        if self.loss.strata is None:
+            return centred_squares(squares, sums**2 if self.centred else 0.0), sums
+        # What a column varies between strata plays no part, and must not dilute its certificate.
+        width = max(self.loss.strata.max() + 1, columns.n_entries // max(columns.size, 1))
+        means = (self.stratum_means(part, self.loss.weights) for part in batches(columns, width))
+        return centred_squares(squares, np.concatenate([np.vecdot(m, m) for m in means])), sums
+
+    def stratum_means(self, columns: Columns, weights: Floats) -> Floats:
+        """Return each column's weighted mean in each stratum, times the root of its weight."""
+        assert self.loss.strata is not None
+        totals = np.bincount(self.loss.strata, weights)
+        return columns.binned(weights, self.loss.strata, totals.size) / np.sqrt(totals)
 
     def per_entry(self, subset: Subset, per_feature: Floats) -> Floats:
         """Give each entry its feature's value."""
