@@ -1,0 +1,88 @@
+"""Tweedie regression with a log link: amounts that may be zero, such as insurance claims."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ref_solver._typing import Floats
+from ref_solver._validation import check_number
+from ref_solver.datafits.base import sigmoid, softplus, x_log_x
+from ref_solver.datafits.gamma import Gamma
+from ref_solver.datafits.means import LogLink
+
+# Newton's method leaves the square of its last step, and the conjugate's error is that squared.
+_LAST_STEP, _MOST_STEPS = 1e-4, 60
+
+
+@dataclass(frozen=True)
+class Tweedie(LogLink):
+    """Half the Tweedie deviance of y from ``exp(z)``, whose variance goes as ``mean**power``.
+
+    With a = 2 - power and b = 1 - power, it is ``exp(a z) / a - y exp(b z) / b + y**a / (a b)``.
+
+    Parameters
+    ----------
+    power : From 1, which is Poisson, to 2, which is Gamma and needs y > 0.
+    """
+
+    power: float = 1.5
+
+    def __post_init__(self) -> None:
+        try:
+            check_number("power", self.power, 1, 2)
+        except ValueError as error:
+            raise ValueError(f"{error} With a log link, no other power is convex.") from None
+
+    def check(self, y: Floats) -> None:
+        if self.power == 2 and y.min() <= 0:
+            raise ValueError(f"Tweedie with power=2 needs y > 0, got {y.min():g}.")
+        super().check(y)
+
+    def value(self, y: Floats, z: Floats) -> Floats:
+        a, zero = 2.0 - self.power, y == 0
+        base = np.log(y + zero) + zero * z
+        return np.exp(a * base) * (_unit_loss(a, z - base) + zero / (a or 1.0))
+
+    def gradient(self, y: Floats, z: Floats) -> Floats:
+        rising, falling = self._terms(y, z)
+        return rising - falling
+
+    def curvature(self, y: Floats, z: Floats) -> Floats:
+        rising, falling = self._terms(y, z)
+        return (2.0 - self.power) * rising + (self.power - 1.0) * falling
+
+    def _terms(self, y: Floats, z: Floats) -> tuple[Floats, Floats]:
+        falling = np.minimum((1.0 - self.power) * z, 700)  # so that y = 0 meets no infinity
+        return np.exp((2.0 - self.power) * z), y * np.exp(falling)
+
+    def conjugate(self, y: Floats, u: Floats) -> Floats:
+        a, zero = 2.0 - self.power, y == 0
+        if a == 0:
+            return Gamma().conjugate(y, u)
+        log_y = np.log(y + zero)
+        if a == 1:
+            return x_log_x(y + u) - u - y * log_y
+        unit = np.exp(a * log_y)
+        t = _unit_root(a, u / unit * ~zero)
+        return u * (log_y + t) - unit * _unit_loss(a, t) + zero * (x_log_x(u) - u) / a
+
+
+def _unit_loss(a: float, t: Floats) -> Floats:
+    """Return the loss for y = 1, in a form that stays accurate as the power nears 1 or 2."""
+    rising, falling = (np.expm1(c * t) / c if c else t for c in (a, a - 1))
+    return rising - falling
+
+
+def _unit_root(a: float, v: Floats) -> Floats:
+    """Return the t at which `_unit_loss` has the slope v."""
+    if a == 0.5:
+        return 2 * np.arcsinh(v / 2)
+    # With |t| = softplus(s), s - c softplus(s) = log|v|. That is concave: approach from the left.
+    goal, c = np.log(np.abs(v) + (v == 0)), np.where(v > 0, 1 - a, a)
+    s = np.maximum(goal, goal / (1 - c))
+    for _ in range(_MOST_STEPS):
+        step = (goal - s + c * softplus(s)) / (1 - c * sigmoid(s))
+        s += step
+        if not step.max() > _LAST_STEP:
+            break
+    return np.sign(v) * softplus(s)
