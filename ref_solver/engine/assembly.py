@@ -6,10 +6,12 @@ from functools import partial
 
 import numpy as np
 
+from ref_solver.datafits import QuantileHuber
 from ref_solver.engine.growth import grow_by_cost
 from ref_solver.engine.model.hessian import Minimiser
 from ref_solver.engine.newton import svm_primal
 from ref_solver.engine.newton.newton import Newton
+from ref_solver.engine.newton.primal_dual import PrimalDualNewton
 from ref_solver.engine.newton.retreat import Retreat
 from ref_solver.engine.newton.step import least_squares
 from ref_solver.engine.newton.unpenalised import settle
@@ -100,6 +102,8 @@ def _inner_solver(problem: Problem, strategy: Strategy) -> InnerSolver:
         solve_model = _tuned(problem, strategy)
     if problem.datafit.quadratic:
         return partial(least_squares, problem, solve_model, known=np.zeros(problem.design.size))
+    if type(problem.datafit) is QuantileHuber:
+        return PrimalDualNewton(problem, solve_model, problem.datafit)
     return Newton(problem, solve_model, _STALE if strategy.tuned else 0.0, strategy.anderson)
 
 

@@ -12,6 +12,10 @@ DATAFITS = [
     d.Huber(0.7),
     d.Poisson(),
     d.Gamma(),
+    d.Tweedie(1.3),
+    d.NegativeBinomial(2.5),
+    d.Binomial(),
+    d.QuantileHuber(0.7, 0.3),
     d.SquaredHinge(),
     d.MultiTaskQuadratic(),
     d.Multinomial(),
@@ -41,7 +45,7 @@ def target(datafit, X, rng):
     Z = 0.8 * Z / (Z.std() or 1)
     z = Z[:, 0]
     match name(datafit):
-        case "Quadratic" | "Huber":
+        case "Quadratic" | "Huber" | "QuantileHuber":
             return 1 + z + rng.standard_t(4, n) / 2
         case "MultiTaskQuadratic":
             return 1 + Z + rng.normal(size=Z.shape) / 2
@@ -53,6 +57,13 @@ def target(datafit, X, rng):
             return np.r_[1.0, rng.poisson(np.exp(z + 0.5))[1:]]
         case "Gamma":
             return rng.gamma(3, np.exp(z + 0.5) / 3)
+        case "Tweedie":
+            claims = np.r_[1, rng.poisson(np.exp(z / 2 + 0.3))[1:]] + (datafit.power == 2)
+            return rng.gamma(2 * claims, np.exp(z / 2) / 2)
+        case "NegativeBinomial":
+            return np.r_[1.0, rng.poisson(rng.gamma(3, np.exp(z + 0.5) / 3))[1:]]
+        case "Binomial":
+            return np.r_[0.2, 0.8, rng.binomial(5, special.expit(z + 0.3))[2:] / 5]
     times = np.ceil(4 * rng.exponential(np.exp(-z)))  # rounded, so that there are ties
     return np.c_[times, np.r_[1, rng.random(n - 1) < 0.7]]
 
@@ -75,6 +86,20 @@ def loss(datafit, y, z, w):
             values, slopes = np.exp(z) - y * z, np.exp(z) - y
         case "Gamma":
             values, slopes = y / np.exp(z) + z - np.log(y) - 1, 1 - y / np.exp(z)
+        case "Tweedie":
+            a, b, mean = 2 - datafit.power, 1 - datafit.power, np.exp(z)
+            values = mean**a / a - y * mean**b / b + y**a / (a * b)
+            slopes = (mean - y) * mean**b
+        case "NegativeBinomial":
+            r, mean = datafit.size, np.exp(z)
+            values = r * np.log1p(mean / r) + y * np.log1p(r / mean)
+            slopes = (mean - y) / (1 + mean / r)
+        case "Binomial":
+            values, slopes = np.logaddexp(0, z) - y * z, special.expit(z) - y
+        case "QuantileHuber":
+            side = np.abs(datafit.quantile - (z > y)) / datafit.delta
+            values = side * special.huber(datafit.delta, z - y)
+            slopes = side * np.sign(z - y) * np.minimum(abs(z - y), datafit.delta)
         case "Multinomial":
             hot = np.eye(z.shape[1])[y.astype(int)]
             values, slopes = special.logsumexp(z, 1) - (hot * z).sum(1), special.softmax(z, 1) - hot
@@ -99,6 +124,9 @@ def _cox(ties, y, z, w):
 
 
 def least_loss(datafit, y, w):
+    if name(datafit) in ("Binomial", "NegativeBinomial"):
+        failures = getattr(datafit, "size", 1 - y)
+        return w @ (special.entr(y) + special.entr(failures) - special.entr(y + failures))
     return w @ (y - special.xlogy(y, y)) if name(datafit) == "Poisson" else 0.0
 
 
@@ -207,6 +235,17 @@ def convex_optimum(X, y, datafit, penalty, w, offset, fit_intercept):
             values = cp.exp(z) - cp.multiply(y, z)
         case "Gamma":
             values = cp.multiply(y, cp.exp(-z)) + z
+        case "Tweedie":
+            a, b = 2 - datafit.power, 1 - datafit.power
+            values = cp.exp(a * z) / a + cp.multiply(y / -b, cp.exp(b * z))
+        case "NegativeBinomial":
+            odds = z - np.log(datafit.size)
+            values = cp.multiply(y + datafit.size, cp.logistic(odds)) - cp.multiply(y, z)
+        case "Binomial":
+            values = cp.logistic(z) - cp.multiply(y, z)
+        case "QuantileHuber":
+            under, over = (cp.huber(cp.pos(r), datafit.delta) for r in (y - z, z - y))
+            values = (datafit.quantile * under + (1 - datafit.quantile) * over) / datafit.delta / 2
         case "Multinomial":
             hot = np.eye(*outputs)[y.astype(int)]
             values = cp.log_sum_exp(z, axis=1) - cp.sum(cp.multiply(hot, z), axis=1)
