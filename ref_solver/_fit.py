@@ -5,15 +5,15 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ref_solver._frames import as_frame, find_encoding
+from ref_solver._lay_out import lay_out
 from ref_solver._names import by_position
 from ref_solver._threads import own_threads
-from ref_solver._typing import Floats, Indices
+from ref_solver._typing import Floats
 from ref_solver._validation import (
     check_count,
     check_flag,
@@ -30,11 +30,10 @@ from ref_solver.engine.optimality import certificate
 from ref_solver.engine.optimality.alpha_max import find_alpha_max
 from ref_solver.engine.outer import minimise
 from ref_solver.engine.path.follow import Leg, Stretch, follow
-from ref_solver.engine.penalty.layout import BlockPenalty, Layout
 from ref_solver.engine.problem.point import Point
 from ref_solver.engine.problem.problem import Problem
 from ref_solver.engine.problem.svm_dual import SVMDualProblem
-from ref_solver.penalties import Box, Groups, Penalty, Rows
+from ref_solver.penalties import Box
 from ref_solver.result import ConvergenceWarning, Result, Work
 from ref_solver.strategy import Strategy
 
@@ -89,7 +88,7 @@ class Fit:
         if offset is not None:
             offset = finite_array("offset", offset, (len(y), *self.output_shape))
         self.is_dual = isinstance(datafit, SVMDual)
-        n_variables = X.shape[0 if self.is_dual else 1]
+        n_variables = self.n_variables = X.shape[0 if self.is_dual else 1]
         if coef_init is not None:
             coef_init = finite_array("coef_init", coef_init, (n_variables, *self.output_shape))
         #: The solver's variables, times this, are the user's.
@@ -98,11 +97,14 @@ class Fit:
             problem = self._dual_problem(X, y, weights, offset)
         else:
             problem = self._problem(X, y, weights, offset, datafit, fit_intercept, standardize)
-        #: The user's number for each of the solver's features, if groups have changed the order.
-        self.penalty, self.order = _lay_out(penalty, n_variables, self.output_shape)
+        #: `order` is the user's number for each of the solver's features, if they differ.
+        self.penalty, self.order, placeholder = lay_out(penalty, n_variables, self.output_shape)
         if self.order is not None:
             problem.design.reorder(self.order)
             self.scale = None if self.scale is None else self.scale[self.order]
+        if placeholder:
+            self.scale = np.zeros(problem.design.size)
+            problem.design.rescale(self.scale)
         self.problem, self.strategy = problem, strategy or Strategy()
         self.parts = assemble(problem, self.strategy)
         self.start = self._start(coef_init)
@@ -152,14 +154,16 @@ class Fit:
     def _start(self, coef_init: Floats | None) -> Point:
         """Return the null model, or the warm start brought within the penalty's bounds."""
         problem, g, null = self.problem, self.penalty.g, self.problem.null
-        if coef_init is None and g.lower <= 0 <= g.upper:
+        if coef_init is None and g.lower <= 0 <= g.upper and self.penalty.layout.limits is None:
             return null
         coef: Floats = np.zeros((problem.design.size, problem.n_tasks))
         if coef_init is not None:
-            coef = coef_init.reshape(coef.shape)[slice(None) if self.order is None else self.order]
+            coef = coef_init.reshape(-1, problem.n_tasks)
+            coef = coef if self.order is None else coef[self.order]
         if self.scale is not None:
             coef = coef / np.where(self.scale > 0, self.scale, np.inf)[:, None]
-        coef = coef.clip(g.lower, g.upper).ravel()
+        limits = self.penalty.layout.limits
+        coef = coef.ravel().clip(*((g.lower, g.upper) if limits is None else limits.T))
         entries = np.flatnonzero(coef)
         change = problem.product(entries, coef[entries])
         shift = -(change @ problem.loss.weights) * problem.fit_intercept  # keeps the mean predictor
@@ -177,7 +181,7 @@ class Fit:
     def run(self, tol: float, max_iter: int) -> Result:
         """Solve, with the penalty as it was given."""
         outcome = minimise(self.parts, self.penalty, self.start, tol, max_iter, self.started)
-        coef = np.zeros((self.problem.design.size, *self.output_shape))
+        coef = np.zeros((self.n_variables, *self.output_shape))
         intercept, last = self.write(outcome.point, coef), outcome.history[-1]
         return Result(
             coef=outcome.point.predictor.z[0].copy() if self.is_dual else coef,
@@ -211,33 +215,6 @@ class Fit:
         return intercept if self.output_shape else float(intercept[0])
 
 
-def _lay_out(
-    penalty: Any, n_features: int, output_shape: tuple[int, ...]
-) -> tuple[BlockPenalty, Indices | None]:
-    """Return the penalty over blocks, and the order of features that makes groups consecutive."""
-    if not isinstance(penalty, Penalty | Rows | Groups):
-        raise ValueError(f"penalty must be a penalty such as L1(0.1), got {penalty!r}.")
-    if isinstance(penalty, Rows) and not output_shape:
-        raise ValueError("Rows needs a datafit with several outputs: use the penalty itself.")
-    scalar = penalty if isinstance(penalty, Penalty) else penalty.penalty
-    n_tasks, count, order, bounds = math.prod(output_shape), n_features, None, None
-    if isinstance(penalty, Groups):
-        order, sizes = penalty.partition(n_features)
-        count, bounds = sizes.size, np.concatenate([[0], sizes.cumsum() * n_tasks])
-    width = 1 if scalar is penalty else n_tasks
-    weights: Floats | None = None
-    if scalar.weights is not None:
-        weights, unit = np.array(scalar.weights), "feature" if bounds is None else "group"
-        if weights.size != count:
-            raise ValueError(
-                f"weights must have one entry per {unit}, {count} in all, got {weights.size}."
-            )
-        scalar, weights = replace(scalar, weights=None), weights.repeat(n_tasks // width)
-    return BlockPenalty(
-        scalar, Layout(count * n_tasks // width, n_tasks, width, bounds, weights)
-    ), order
-
-
 def warn_unconverged(subject: str, status: str, n_iter: int, reached: float, tol: float) -> None:
     """Say how far a fit got and what to change. The warning points at the user's call."""
     advice = (
@@ -266,7 +243,8 @@ def _check_options(
     if fit_intercept and datafit.shift_invariant:
         raise ValueError(f"{name} has no intercept: use fit_intercept=False.")
     if isinstance(datafit, SVMDual):
-        if not (isinstance(penalty, Box) and penalty.lower == 0 < penalty.upper < math.inf):
+        common = isinstance(penalty, Box) and not penalty._per_feature
+        if not (common and penalty.lower == 0 < penalty.upper < math.inf):
             raise ValueError(f"SVMDual needs Box(0, C) with a finite C > 0, got {penalty!r}.")
         if fit_intercept:
             raise ValueError(

@@ -83,6 +83,16 @@ def finite_array(name: str, value: Any, shape: tuple[int, ...] | None = None) ->
     return array
 
 
+def extended_array(name: str, value: Any) -> Floats:
+    """Return a one-dimensional float64 array, which may hold infinities but no NaN."""
+    array = as_floats(name, value)
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be one-dimensional, got shape {array.shape}.")
+    if np.isnan(array).any():
+        raise ValueError(f"{name} contains NaN.")
+    return array
+
+
 def weight_array(name: str, value: Any, shape: tuple[int, ...] | None = None) -> Floats:
     """Like `finite_array`, and refuse negative entries."""
     array = finite_array(name, value, shape)

@@ -152,7 +152,7 @@ def _gather(
         n_features = len(primals[0])
         support, rows = np.arange(n_features), np.array(primals)[back]
     else:
-        n_features = fit.problem.design.size
+        n_features = fit.n_variables
         support, rows = _on_support(entries, coefs, order, fit.problem.n_tasks)
         support, rows, intercepts = _in_users_terms(fit, support, rows, intercepts)
     return PathResult._stored_sparsely(

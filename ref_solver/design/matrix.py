@@ -264,8 +264,10 @@ class Design(Columns):
         self.norms *= np.abs(factors)
 
     def reorder(self, order: Indices) -> None:
-        """Put the columns in this order, lazily."""
+        """Keep these columns, in this order, lazily."""
         self._become(self.select(order))
+        self.size = order.size
+        vars(self).pop("n_entries", None)
         self.norms = self.norms[order]
         self.shifts = None if self.shifts is None else self.shifts[order]
 

@@ -10,5 +10,19 @@ from ref_solver.penalties.l23 import L23
 from ref_solver.penalties.log_sum import LogSum
 from ref_solver.penalties.mcp import MCP
 from ref_solver.penalties.scad import SCAD
+from ref_solver.penalties.sparse_group import SparseGroup
 
-__all__ = ["L05", "L1", "L1L2", "L23", "MCP", "SCAD", "Box", "Groups", "LogSum", "Penalty", "Rows"]
+__all__ = [
+    "L05",
+    "L1",
+    "L1L2",
+    "L23",
+    "MCP",
+    "SCAD",
+    "Box",
+    "Groups",
+    "LogSum",
+    "Penalty",
+    "Rows",
+    "SparseGroup",
+]

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
-from ref_solver._validation import check_flag, check_number, weight_array
+from ref_solver._validation import check_flag, check_number, extended_array
 
 MAX_PARAMETERS = 4
 
@@ -37,8 +37,9 @@ class Penalty:
 
     Parameters
     ----------
-    weights : one factor >= 0 per feature, row or group. Zero leaves it unpenalised.
-        A dict or a Series gives them by name, with 1 for those left out.
+    weights : one factor >= 0 per feature, row or group. Zero leaves it unpenalised, and infinity
+        holds it at zero, whatever alpha is. A dict or a Series gives them by name, with 1 for
+        those left out.
     positive : constrain the coefficients to be >= 0.
     """
 
@@ -79,9 +80,9 @@ class Penalty:
 
 def _stored(given: Any) -> tuple[float, ...] | dict[Any, float]:
     """Return checked weights as a tuple or, if they have names, as a dict."""
-    weights = weight_array("weights", list(given.values()) if isinstance(given, Mapping) else given)
-    if weights.ndim != 1:
-        raise ValueError(f"weights must be one-dimensional, got shape {weights.shape}.")
+    weights = extended_array("weights", list(given.values()) if isinstance(given, Mapping) else given)
+    if (weights < 0).any():
+        raise ValueError(f"weights must not be negative, got {weights.min():g}.")
     if isinstance(given, Mapping):
         kind = SeriesWeights if isinstance(given, SeriesWeights) else dict
         return kind(zip(given, weights.tolist(), strict=True))

@@ -2,17 +2,23 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
-from ref_solver._validation import check_number
+import numpy as np
+
+from ref_solver._validation import check_number, extended_array
 from ref_solver.penalties.base import Penalty
 
 
 @dataclass(frozen=True)
 class Box(Penalty):
-    """The constraint ``lower <= x <= upper``. Either bound may be infinite."""
+    """The constraint ``lower <= x <= upper``.
 
-    lower: float
-    upper: float
+    Each bound is a number, or an array with one entry per feature. Any of them may be infinite.
+    """
+
+    lower: Any
+    upper: Any
 
     even = False
 
@@ -20,10 +26,34 @@ class Box(Penalty):
         super().__post_init__()
         if self.weights is not None or self.positive:
             raise ValueError("Box takes neither weights nor positive: set its bounds instead.")
-        if self.lower != -math.inf:
-            check_number("lower", self.lower, -math.inf)
-        if self.upper != math.inf:
+        for name, unbounded in (("lower", -math.inf), ("upper", math.inf)):
+            bound = getattr(self, name)
+            if np.ndim(bound):
+                bounds = extended_array(name, bound)
+                if bounds.size == 0 or -unbounded in bounds:
+                    raise ValueError(f"{name} must not be empty, nor hold {-unbounded}.")
+                object.__setattr__(self, name, tuple(bounds.tolist()))
+            elif bound != unbounded:
+                check_number(name, bound, -math.inf)
+        if self._per_feature:
+            self._check_arrays()
+        elif self.upper != math.inf:
             check_number("upper", self.upper, self.lower)
+
+    def _check_arrays(self) -> None:
+        sizes = [len(bound) for bound in (self.lower, self.upper) if isinstance(bound, tuple)]
+        if sizes[0] != sizes[-1]:
+            raise ValueError(f"lower has {sizes[0]} entries, but upper has {sizes[1]}.")
+        if (crossed := np.flatnonzero(np.greater(self.lower, self.upper))).size:
+            raise ValueError(f"upper must be >= lower, but is below it for feature {crossed[0]}.")
+
+    @property
+    def _per_feature(self) -> bool:
+        return isinstance(self.lower, tuple) or isinstance(self.upper, tuple)
+
+    @property
+    def parameters(self) -> tuple[float, ...]:
+        return self.interval
 
     @property
     def concavity(self) -> float:
@@ -31,6 +61,9 @@ class Box(Penalty):
 
     @property
     def interval(self) -> tuple[float, float]:
+        """With bounds for each feature, the interval that holds them all."""
+        if self._per_feature:
+            return float(np.min(self.lower)), float(np.max(self.upper))
         return float(self.lower), float(self.upper)
 
     @staticmethod

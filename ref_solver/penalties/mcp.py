@@ -9,14 +9,18 @@ from ref_solver.penalties.base import Penalty
 
 @dataclass(frozen=True)
 class MCP(Penalty):
-    """``g(x) = alpha * |x| - x**2 / (2 * gamma)`` up to ``|x| = gamma * alpha``, then constant."""
+    """``g(x) = alpha * |x| - x**2 / (2 * gamma)`` up to ``|x| = gamma * alpha``, then constant.
+
+    With an infinite gamma it is `L1`.
+    """
 
     alpha: float
     gamma: float = 3.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_number("gamma", self.gamma, 0, strict=True)
+        if self.gamma != math.inf:
+            check_number("gamma", self.gamma, 0, strict=True)
 
     @property
     def concavity(self) -> float:
@@ -24,7 +28,7 @@ class MCP(Penalty):
 
     @staticmethod
     def value(x: float, alpha: float, gamma: float) -> float:
-        t = min(abs(x), gamma * alpha)
+        t = min(abs(x), gamma * alpha) if alpha else 0.0
         return t * (alpha - t / (2 * gamma))
 
     @staticmethod
@@ -37,4 +41,5 @@ class MCP(Penalty):
 
     @staticmethod
     def slope(x: float, side: float, alpha: float, gamma: float) -> float:
-        return math.copysign(max(alpha - abs(x) / gamma, 0.0), x or side)
+        fall = abs(x) / gamma if gamma < math.inf else 0.0
+        return math.copysign(max(alpha - fall, 0.0), x or side)

@@ -31,6 +31,7 @@ PENALTIES = [
     p.L23(0.1),
     p.LogSum(0.1, 0.5),
     p.Box(-0.2, 0.3),
+    p.SparseGroup(0.1, 0.4),
 ]
 
 
@@ -150,6 +151,8 @@ def size_penalty(penalty, t):
         match name(penalty):
             case "L1":
                 return a * t, a + 0 * t
+            case "SparseGroup":  # the norm's share
+                return a * (1 - penalty.l1_ratio) * t, a * (1 - penalty.l1_ratio) + 0 * t
             case "L1L2":
                 r = penalty.l1_ratio
                 return a * (r * t + (1 - r) * t**2 / 2), a * (r + (1 - r) * t)
@@ -171,6 +174,16 @@ def size_penalty(penalty, t):
                 return a * np.log(1 + t / penalty.eps), a / (penalty.eps + t)
 
 
+def on_entries(penalty):
+    """Return the factor on the l1 norm of a term's entries."""
+    return penalty.alpha * penalty.l1_ratio if name(penalty) == "SparseGroup" else 0.0
+
+
+def bounds(box, shape):
+    """Return a box's ends for each coefficient."""
+    return [np.broadcast_to(end, shape[::-1]).T for end in (box.lower, box.upper)]
+
+
 def blocks(penalty, shape):
     """Return the scalar penalty, and the weight and flat indices of each of its terms."""
     scalar = getattr(penalty, "penalty", penalty)
@@ -186,11 +199,13 @@ def blocks(penalty, shape):
 def penalty_value(penalty, coef):
     scalar, terms = blocks(penalty, coef.shape)
     if name(scalar) == "Box":
-        return 0.0 if scalar.lower <= coef.min() and coef.max() <= scalar.upper else np.inf
+        return 0.0 if (coef == coef.clip(*bounds(scalar, coef.shape))).all() else np.inf
     if scalar.positive and coef.min() < 0:
         return np.inf
     sizes = np.array([np.linalg.norm(coef.ravel()[entries]) for _, entries in terms])
-    return np.array([weight for weight, _ in terms]) @ size_penalty(scalar, sizes)[0]
+    sums = np.array([np.abs(coef.ravel()[entries]).sum() for _, entries in terms])
+    values = size_penalty(scalar, sizes)[0] + on_entries(scalar) * sums
+    return np.array([weight for weight, _ in terms]) @ values
 
 
 def violation(penalty, coef, gradient, norms):
@@ -198,11 +213,14 @@ def violation(penalty, coef, gradient, norms):
     scalar, terms = blocks(penalty, coef.shape)
     norms = np.repeat(norms, coef.size // len(coef))
     if name(scalar) == "Box":
-        up, down = (-gradient).clip(0) * (coef < scalar.upper), gradient.clip(0)
-        return (np.maximum(up, down * (coef > scalar.lower)).ravel() / norms).max()
+        lower, upper = bounds(scalar, coef.shape)
+        up, down = (-gradient).clip(0) * (coef < upper), gradient.clip(0)
+        return (np.maximum(up, down * (coef > lower)).ravel() / norms).max()
     worst = 0.0
     for weight, entries in terms:
         x, pull = coef.ravel()[entries], -gradient.ravel()[entries]
+        l1 = weight * on_entries(scalar)
+        pull = pull - np.where(x == 0, pull.clip(-l1, l1), l1 * np.sign(x))
         if scalar.positive:
             pull = np.where(x == 0, pull.clip(0), pull)
         size, force = np.linalg.norm(x), np.linalg.norm(pull)
@@ -252,13 +270,16 @@ def convex_optimum(X, y, datafit, penalty, w, offset, fit_intercept):
     objective, constraints = w @ values, [] if fit_intercept else [intercept == 0]
     scalar, terms = blocks(penalty, coef.shape)
     if name(scalar) == "Box":
-        constraints += [coef >= scalar.lower, coef <= scalar.upper]
+        lower, upper = ends = bounds(scalar, coef.shape)
+        constraints += [coef >= lower.clip(-1e3), coef <= upper.clip(None, 1e3)]
     else:
-        constraints += [coef >= 0] if scalar.positive else []
+        ends, constraints = scalar.interval, constraints + [coef >= 0] * scalar.positive
         flat, ratio = cp.vec(coef, order="C"), getattr(scalar, "l1_ratio", 1.0)
         for weight, entries in terms:
             part = flat[list(entries)]
             size = ratio * cp.norm(part, 2) + (1 - ratio) / 2 * cp.sum_squares(part)
+            if name(scalar) == "SparseGroup":
+                size = ratio * cp.norm(part, 1) + (1 - ratio) * cp.norm(part, 2)
             objective += weight * scalar.alpha * size
     cp.Problem(cp.Minimize(objective), constraints).solve(cp.CLARABEL, canon_backend="SCIPY")
-    return coef.value.clip(*scalar.interval), intercept.value[0] * fit_intercept
+    return coef.value.clip(*ends), intercept.value[0] * fit_intercept

@@ -22,6 +22,7 @@ EDGES = [
     p.L1L2(0.3, 1.0),
     p.MCP(1.0, 0.05),
     p.SCAD(1.0, 1.01),
+    *(kind(alpha, math.inf) for kind in (p.MCP, p.SCAD) for alpha in (0, 0.7)),
     p.LogSum(2.0, 1e-3),
     p.Box(0, math.inf),
     p.Box(-math.inf, math.inf),

@@ -24,7 +24,7 @@ pytestmark = pytest.mark.filterwarnings(
 
 SEEDS = range(int(os.environ.get("PAIR_SEEDS", 1)))
 TOL = 1e-8
-CONVEX = ("L1", "L1L2", "Box")
+CONVEX = ("L1", "L1L2", "Box", "SparseGroup")
 PAIRS = [
     pytest.param(datafit, penalty, lift, id=f"{datafit}-{name(penalty)}-{lift}")
     for datafit in reference.DATAFITS

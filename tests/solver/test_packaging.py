@@ -29,6 +29,7 @@ LAYERS = [
     {"_frames", "_names"},
     {"design"},
     {"engine"},
+    {"_lay_out", "_square_root"},
     {"_fit", "_early_stop", "solve", "path"},
     {"__init__", "checks", "plotting", "estimators", "precompile"},
     {"compat"},

@@ -15,7 +15,7 @@ import numpy as np
 from ref_solver._jit import allocating_kernel, inline, kernel, routine
 from ref_solver._typing import Floats, Indices
 from ref_solver.design.storage import axpy, cost, dot, holds_products
-from ref_solver.engine.penalty.blocks import Blocks, block_change
+from ref_solver.engine.penalty.blocks import Blocks, block_change, scalar_of
 
 #: Along a null direction the computed curvature is rounding, and may be negative. Safeguards
 #: add this share of the diagonal, so that they do not leap along it.
@@ -123,7 +123,8 @@ def try_point(
     for e in range(coef.size):
         change[e] = candidate[e] - coef[e]
         rise += change[e] * (ROUNDING * model.lipschitz[e] * change[e] - model.linear[e])
-        if not (blocks.g.lower <= candidate[e] <= blocks.g.upper and np.isfinite(rise)):
+        g = scalar_of(blocks, e)  # where g differs between blocks, each is one entry
+        if not (g.lower <= candidate[e] <= g.upper and np.isfinite(rise)):
             return False, 0
     touched = build_move(model, change, move)
     if not rise + quadratic_rise(model, change, move, state) < 0:

@@ -13,6 +13,7 @@ from ref_solver.engine.newton.line_search import search
 from ref_solver.engine.newton.step import step
 from ref_solver.engine.optimality.distance import distances
 from ref_solver.engine.paper.anderson import M, extrapolate
+from ref_solver.engine.penalty.blocks import within
 from ref_solver.engine.penalty.layout import Subset
 from ref_solver.engine.problem.point import Point, Predictor
 from ref_solver.engine.problem.problem import Problem
@@ -102,7 +103,7 @@ class Newton:
         if not (self.anderson and np.isfinite(guess).all()):
             return point
         coef, intercept = np.split(guess, [point.coef.size])
-        coef = coef.clip(blocks.g.lower, blocks.g.upper)
+        coef = within(blocks, coef)
         return search(self.problem, blocks, point, coef, intercept - point.intercept, 1)[0]
 
 

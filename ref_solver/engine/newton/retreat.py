@@ -6,6 +6,7 @@ Far out, a loss is nearly linear or exponential, and Newton's steps are of littl
 import math
 
 from ref_solver.engine.newton.line_search import search
+from ref_solver.engine.penalty.blocks import within
 from ref_solver.engine.problem.point import Point
 from ref_solver.engine.problem.problem import Problem
 from ref_solver.engine.problem.working_set import WorkingSet
@@ -25,7 +26,7 @@ class Retreat:
         point, null, blocks, length = ws.point, self.problem.null, ws.subset.blocks, 1.0
         for _ in range(_MOST_HALVINGS):
             if length and point.predictor.loss > null.predictor.loss:
-                half = (point.coef / 2).clip(blocks.g.lower, blocks.g.upper)
+                half = within(blocks, point.coef / 2)
                 shift = (null.intercept - point.intercept) / 2
                 point, length = search(self.problem, blocks, point, half, shift, 1)
         return point if point.predictor.loss < ws.point.predictor.loss / 2 else None

@@ -9,10 +9,10 @@ from typing import Literal
 
 import numpy as np
 
-from ref_solver._jit import inline, kernel
+from ref_solver._jit import inline, kernel, routine
 from ref_solver._typing import Floats, Indices
 from ref_solver.engine.optimality.unpenalised import MOST_FEATURES
-from ref_solver.engine.penalty.blocks import Blocks
+from ref_solver.engine.penalty.blocks import Blocks, scalar_of
 from ref_solver.engine.penalty.layout import BlockPenalty
 from ref_solver.engine.penalty.scalar import conjugate, slope
 from ref_solver.engine.problem.point import Point
@@ -22,6 +22,8 @@ from ref_solver.engine.problem.problem import Problem
 _ROUNDING = 4e-15
 # That matters for a column in such large units that it is this share of the threshold.
 _FAINT = 4e-10
+# Newton's method finds the sparse group Lasso's dual norm in far fewer steps than this.
+_MOST_STEPS = 100
 
 
 def kind(problem: Problem, penalty: BlockPenalty) -> Literal["gap", "violation"]:
@@ -53,7 +55,7 @@ def duality_gap(
     problem: Problem, blocks: Blocks, point: Point, neg_grad: Floats, penalty: float
 ) -> float:
     """Return the gap at the residual, shrunk until it is feasible. `penalty` is the point's."""
-    predictor, (share, gap) = point.predictor, _dual_penalty(blocks, point.coef, neg_grad)
+    predictor, (share, gap) = point.predictor, dual_penalty(blocks, point.coef, neg_grad)
     gap += penalty
     if share < 1:  # F(z) + F*(u) - u . z, which is zero at u = grad F(z)
         residual = predictor.residual
@@ -66,6 +68,29 @@ def duality_gap(
     return math.inf if math.isnan(gap) else max(float(gap), 0.0)
 
 
+@routine
+def _sparse_group_dual_norm(v: Floats, floor: float, ratio: float) -> float:
+    """Return the t at which v, soft-thresholded by `ratio * t`, has the norm `(1 - ratio) * t`.
+
+    That norm is convex in t, so Newton's method climbs to the root from the largest entry.
+    """
+    t = 0.0
+    for e in range(v.size):
+        t = max(t, abs(max(v[e], floor)))
+    for _ in range(_MOST_STEPS):
+        total = squares = 0.0
+        for e in range(v.size):
+            excess = max(abs(max(v[e], floor)) - ratio * t, 0.0)
+            total, squares = total + excess, squares + excess**2
+        if squares == 0:
+            break
+        norm, before = math.sqrt(squares), t
+        t += max(norm - (1 - ratio) * t, 0.0) / (ratio * total / norm + (1 - ratio))
+        if not t > before:
+            break
+    return t
+
+
 @inline
 def _dual_argument(blocks: Blocks, neg_grad: Floats, b: int) -> float:
     """Return the argument of g* for one block. Under positivity, one below 0 costs nothing."""
@@ -73,6 +98,9 @@ def _dual_argument(blocks: Blocks, neg_grad: Floats, b: int) -> float:
     floor = 0.0 if blocks.g.lower == 0 and blocks.g.upper == math.inf else -math.inf
     if stop - start == 1:
         return max(neg_grad[start], floor) / blocks.weights[b]
+    if blocks.g.l1_ratio:
+        norm = _sparse_group_dual_norm(neg_grad[start:stop], floor, blocks.g.l1_ratio)
+        return norm / blocks.weights[b]
     squares = 0.0
     for e in range(start, stop):
         squares += max(neg_grad[e], floor) ** 2
@@ -80,7 +108,7 @@ def _dual_argument(blocks: Blocks, neg_grad: Floats, b: int) -> float:
 
 
 @kernel
-def _dual_penalty(blocks: Blocks, coef: Floats, neg_grad: Floats) -> tuple[float, float]:
+def dual_penalty(blocks: Blocks, coef: Floats, neg_grad: Floats) -> tuple[float, float]:
     """Return the largest s <= 1 that makes v = s * neg_grad feasible, and g*(v) - v . coef."""
     g, count = blocks.g, blocks.weights.size
     lowest, highest = slope(g, -math.inf, -1.0, 1.0), slope(g, math.inf, 1.0, 1.0)
@@ -95,5 +123,5 @@ def _dual_penalty(blocks: Blocks, coef: Floats, neg_grad: Floats) -> tuple[float
     for b in range(count):
         if blocks.weights[b] > 0:
             v = min(max(share * _dual_argument(blocks, neg_grad, b), lowest), highest)
-            total += blocks.weights[b] * conjugate(g, v)
+            total += blocks.weights[b] * conjugate(scalar_of(blocks, b), v)
     return share, total - share * inner

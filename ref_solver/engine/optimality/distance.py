@@ -11,9 +11,9 @@ import numpy as np
 
 from ref_solver._jit import inline, kernel, routine
 from ref_solver._typing import Floats, Mask
-from ref_solver.engine.penalty.blocks import Blocks, magnitude
+from ref_solver.engine.penalty.blocks import Blocks, magnitude, scalar_of
 from ref_solver.engine.penalty.prox import prox_block
-from ref_solver.engine.penalty.scalar import Scalar, prox, slope, value
+from ref_solver.engine.penalty.scalar import Scalar, prox, shrink, slope, split, value
 
 _NO_CURVATURE = np.empty(0)
 
@@ -40,14 +40,18 @@ def _subdifferential(g: Scalar, x: float, weight: float) -> tuple[float, float]:
 def _group_distance(
     g: Scalar, weight: float, x: Floats, neg_grad: Floats, scale: Floats, excess: Floats
 ) -> tuple[float, float]:
-    norm = magnitude(x, 0, x.size)
-    radial, plain, scaled = slope(g, norm, 1.0, weight), 0.0, 0.0
+    norm, (on_norm, l1) = magnitude(x, 0, x.size), split(g, weight)
+    radial, plain, scaled = slope(g, norm, 1.0, on_norm), 0.0, 0.0
     for e in range(x.size):
         beyond = neg_grad[e] - radial * x[e] / norm if norm > 0 else neg_grad[e]
+        if l1:
+            beyond = beyond - math.copysign(l1, x[e]) if x[e] else shrink(beyond, l1)
         excess[e] = beyond if x[e] > g.lower else max(beyond, 0.0)
         plain, scaled = plain + excess[e] ** 2, scaled + (excess[e] * scale[e]) ** 2
     if norm > 0 or weight == 0:
         return math.sqrt(scaled), math.sqrt(plain)
+    if l1 and plain == 0:  # well inside, so it must not rank with the blocks on the edge
+        return -(radial + l1) * scale[0], -(radial + l1)
     share = 1 - radial / math.sqrt(plain) if plain > 0 else -1.0  # of it, outside the ball
     for e in range(x.size):
         excess[e] *= max(share, 0.0)
@@ -86,7 +90,8 @@ def score_block(
     `out` gets the part of `neg_grad` that is outside, or the prox step's end if that is scored.
     With no `L`, the curvature of each entry, it never is.
     """
-    g, start, stop, weight = blocks.g, blocks.bounds[b], blocks.bounds[b + 1], blocks.weights[b]
+    g, weight = scalar_of(blocks, b), blocks.weights[b]
+    start, stop = blocks.bounds[b], blocks.bounds[b + 1]
     if stop - start == 1:
         left, right = _subdifferential(g, coef[start], weight)
         out[start] = neg_grad[start] - min(max(neg_grad[start], left), right)
@@ -118,8 +123,11 @@ def _score_blocks(
     penalty, worst, at_zero = 0.0, 0.0, value(blocks.g, 0.0)
     for b in range(scores.size):
         scores[b], distance, support[b] = score_block(blocks, b, coef, neg_grad, scale, L, out)
-        x, weight = magnitude(coef, blocks.bounds[b], blocks.bounds[b + 1]), blocks.weights[b]
-        penalty += weight * (value(blocks.g, x) if x != 0 else at_zero)
+        start, stop, weight = blocks.bounds[b], blocks.bounds[b + 1], blocks.weights[b]
+        x, (on_norm, l1) = magnitude(coef, start, stop), split(blocks.g, weight)
+        penalty += on_norm * (value(blocks.g, x) if x != 0 else at_zero)
+        for e in range(start, stop if l1 else start):
+            penalty += l1 * abs(coef[e])
         if weight > 0 and distance > worst * weight:
             worst = distance / weight
     return penalty, worst

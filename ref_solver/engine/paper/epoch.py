@@ -6,7 +6,7 @@ from ref_solver._jit import inline, routine
 from ref_solver._typing import Floats
 from ref_solver.design.storage import cost
 from ref_solver.engine.model.model import Model, column_of, push, response
-from ref_solver.engine.penalty.blocks import Blocks
+from ref_solver.engine.penalty.blocks import Blocks, scalar_of
 from ref_solver.engine.penalty.prox import prox_block
 from ref_solver.engine.penalty.scalar import prox
 
@@ -37,7 +37,7 @@ def update(
         new[e] = coef[e] + (model.linear[e] + response(model, e, state)) / L[e]
         touched += cost(model.columns, column_of(model, e, state))[0]
     if stop - start == 1:
-        new[start] = prox(blocks.g, new[start], blocks.weights[b] / L[start])
+        new[start] = prox(scalar_of(blocks, b), new[start], blocks.weights[b] / L[start])
     else:
         prox_block(blocks.g, blocks.weights[b], new[start:stop], L[start:stop])
     for e in range(start, stop):

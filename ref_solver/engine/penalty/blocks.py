@@ -3,20 +3,45 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ref_solver._jit import inline, kernel
 from ref_solver._typing import Floats, Indices
-from ref_solver.engine.penalty.scalar import Scalar, slope, value
+from ref_solver.engine.penalty.scalar import Scalar, slope, split, value
 
 # Below this relative change, a difference of two values is mostly rounding; the slope is not.
 _SMALL_CHANGE = 1e-6
+NO_LIMITS: Floats = np.empty((0, 2))
 
 
 class Blocks(NamedTuple):
-    """Block b costs weights[b] * g of coef[bounds[b]:bounds[b + 1]], or of its norm if longer."""
+    """Block b costs weights[b] * g of coef[bounds[b]:bounds[b + 1]], or of its norm if longer.
+
+    Where a box differs between entries, `limits` has each one's ends, and g is the box around all.
+    """
 
     g: Scalar
     weights: Floats
     bounds: Indices
+    limits: Floats = NO_LIMITS
+
+
+def within(blocks: Blocks, coef: Floats) -> Floats:
+    """Return the nearest coefficients within their bounds."""
+    lower, upper = blocks.limits.T if blocks.limits.size else (blocks.g.lower, blocks.g.upper)
+    return coef.clip(lower, upper)
+
+
+@inline
+def scalar_of(blocks: Blocks, b: int) -> Scalar:
+    """Return g for one block."""
+    g = blocks.g
+    if not blocks.limits.size:
+        return g
+    lower, upper = blocks.limits[b, 0], blocks.limits[b, 1]
+    left, right = 0.0 if lower < 0 else -math.inf, 0.0 if upper > 0 else math.inf
+    functions = g.value, g.prox, g.slope, g.conjugate, g.arity
+    return Scalar(*functions, (lower, upper, 0.0, 0.0), lower, upper, left, right, 0.0, 0.0)
 
 
 @inline
@@ -33,7 +58,18 @@ def magnitude(coef: Floats, start: int, stop: int) -> float:
 @inline
 def block_change(blocks: Blocks, b: int, old: Floats, new: Floats) -> float:
     """Return the change in one block's penalty, accurate even where it is tiny."""
-    g, start, stop, weight = blocks.g, blocks.bounds[b], blocks.bounds[b + 1], blocks.weights[b]
+    g, start, stop = scalar_of(blocks, b), blocks.bounds[b], blocks.bounds[b + 1]
+    weight, l1 = split(g, blocks.weights[b])
+    sizes = 0.0
+    for e in range(start, stop if l1 else start):
+        sizes += abs(new[e]) - abs(old[e])
+    return l1 * sizes + _magnitude_change(g, weight, old, new, start, stop)
+
+
+@inline
+def _magnitude_change(
+    g: Scalar, weight: float, old: Floats, new: Floats, start: int, stop: int
+) -> float:
     before, after = magnitude(old, start, stop), magnitude(new, start, stop)
     change = after - before
     if stop - start > 1 and before > 0:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ref_solver._typing import Floats, Indices
-from ref_solver.engine.penalty.blocks import Blocks
+from ref_solver.engine.penalty.blocks import NO_LIMITS, Blocks
 from ref_solver.engine.penalty.scalar import compile_penalty
 from ref_solver.penalties import Box, Penalty
 
@@ -36,13 +36,17 @@ class Subset(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """Blocks are runs of `width` entries, or else lie between `bounds`. No weights are ones."""
+    """Blocks are runs of `width` entries, or else lie between `bounds`. No weights are ones.
+
+    `limits` is as in `Blocks`.
+    """
 
     n_blocks: int
     n_tasks: int
     width: int
     bounds: Indices | None
     weights: Floats | None
+    limits: Floats | None = None
 
 
 def spans(bounds: Indices, ids: Indices) -> Indices:
@@ -62,7 +66,7 @@ class BlockPenalty:
         g, parameters = compile_penalty(scalar), scalar.parameters
         ends = [scalar.slope(side * math.inf, side, *parameters) for side in (-1.0, 1.0)]
         self.alpha: float | None = getattr(scalar, "alpha", None)
-        absent = ends == [0, 0] and g.concavity == 0
+        absent = ends == [0, 0] and g.concavity == 0 and layout.limits is None
         if self.alpha == 0 and not absent:  # the rest of a penalty may not depend on alpha
             numbers = [np.float64(parameter) for parameter in parameters]
             absent = not any(abs(scalar.value(x, *numbers)) > 0 for x in _PROBES)
@@ -99,7 +103,8 @@ class BlockPenalty:
             features, rows = np.unique(entries // n_tasks, return_inverse=True)
             local = rows * n_tasks + entries % n_tasks
         weights = np.ones(ids.size) if self.weights is None else self.weights[ids]
-        return Subset(ids, Blocks(self.g, weights, bounds), entries, features, local)
+        limits = NO_LIMITS if layout.limits is None else layout.limits[ids]
+        return Subset(ids, Blocks(self.g, weights, bounds, limits), entries, features, local)
 
 
 def widen(ids: Indices, width: int) -> Indices:

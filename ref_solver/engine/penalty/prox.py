@@ -3,13 +3,23 @@
 With equal L_e it is the scalar prox of the norm, in the direction of v (appendix D). A group's
 columns may differ in their units, and one L for all would leave the small ones standing still.
 Then `u_e = L_e v_e t / (L_e t + weight * g'(t))`, and only the norm t has to be found.
+An l1 term on the entries soft-thresholds v first.
 """
 
 import math
 
 from ref_solver._jit import routine
 from ref_solver._typing import Floats
-from ref_solver.engine.penalty.scalar import Scalar, clip, derivatives, prox, slope, value
+from ref_solver.engine.penalty.scalar import (
+    Scalar,
+    clip,
+    derivatives,
+    prox,
+    shrink,
+    slope,
+    split,
+    value,
+)
 
 _PRECISION, _MOST_STEPS = 1e-14, 100
 
@@ -69,8 +79,9 @@ def _gain(g: Scalar, weight: float, v: Floats, L: Floats, t: float) -> float:
 def prox_block(g: Scalar, weight: float, v: Floats, L: Floats) -> None:
     """Replace v by its prox."""
     squares, size, equal = 0.0, 0.0, True
+    weight, l1 = split(g, weight)
     for e in range(v.size):
-        v[e] = clip(g, v[e])
+        v[e] = clip(g, shrink(v[e], l1 / L[e]) if l1 else v[e])
         squares, size = squares + v[e] ** 2, size + (L[e] * v[e]) ** 2
         equal &= L[e] == L[0]
     norm, size = math.sqrt(squares), math.sqrt(size)

@@ -16,13 +16,18 @@ from numba.core.errors import NumbaError
 
 from ref_solver._jit import COMPILED, cached, generated, inline
 from ref_solver.penalties.base import MAX_PARAMETERS, Penalty
+from ref_solver.penalties.sparse_group import SparseGroup
 
 # Relative step of the difference of slopes. It is exact where the penalty is quadratic.
 _BEND_STEP = 1e-4
 
 
 class Scalar(NamedTuple):
-    """A penalty g on one number. `left` and `right` bound its subdifferential at 0."""
+    """A penalty g on one number. `left` and `right` bound its subdifferential at 0.
+
+    Of a block's weight, the share `l1_ratio` goes to its entries one by one, and the rest to its
+    norm. Only the sparse group Lasso has such a share, so g is then `right * |x|`.
+    """
 
     value: int
     prox: int
@@ -35,6 +40,7 @@ class Scalar(NamedTuple):
     left: float
     right: float
     concavity: float
+    l1_ratio: float
 
 
 def compile_penalty(penalty: Penalty) -> Scalar:
@@ -59,7 +65,8 @@ def compile_penalty(penalty: Penalty) -> Scalar:
     lower, upper = map(float, penalty.interval)
     left = float(penalty.slope(0.0, -1.0, *parameters)) if lower < 0 else -math.inf
     right = float(penalty.slope(0.0, 1.0, *parameters)) if upper > 0 else math.inf
-    shape = lower, upper, left, right, float(penalty.concavity)
+    l1_ratio = float(penalty.l1_ratio) if isinstance(penalty, SparseGroup) else 0.0
+    shape = lower, upper, left, right, float(penalty.concavity), l1_ratio
     return Scalar(value, prox, slope, conjugate, arity, padded, *shape)
 
 
@@ -109,6 +116,18 @@ def _call(_: Any, address: Any, leading: Any, parameters: Any, arity: Any) -> An
 def clip(g: Scalar, x: float) -> float:
     """Return the nearest point within the bounds."""
     return min(max(x, g.lower), g.upper)
+
+
+@inline
+def shrink(x: float, threshold: float) -> float:
+    """Soft-threshold x."""
+    return x - min(max(x, -threshold), threshold)
+
+
+@inline
+def split(g: Scalar, weight: float) -> tuple[float, float]:
+    """Return the weight on a block's norm, and the factor on each of its entries' sizes."""
+    return weight * (1 - g.l1_ratio), weight * g.l1_ratio * g.right if g.l1_ratio else 0.0
 
 
 @inline

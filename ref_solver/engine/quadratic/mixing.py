@@ -6,6 +6,7 @@ the order can change at each epoch. Each remembered step keeps its state, so mix
 column, except to freeze a block that has reached a corner of the penalty.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,8 @@ from ref_solver.design.storage import holds_products
 from ref_solver.engine.model import model as m
 from ref_solver.engine.model.model import Model, push, response
 from ref_solver.engine.paper.anderson import solve_small
-from ref_solver.engine.penalty.blocks import Blocks, block_change, magnitude
-from ref_solver.engine.penalty.scalar import clip, derivatives
+from ref_solver.engine.penalty.blocks import Blocks, block_change, magnitude, scalar_of
+from ref_solver.engine.penalty.scalar import clip, derivatives, split
 
 #: Steps remembered; the loops below are unrolled for it. More save few epochs, and two too few.
 MEMORY = 4
@@ -98,22 +99,24 @@ def _add_penalty(
     blocks: Blocks, linear: Floats, coef: Floats, memory: Memory, visited: Indices, n_moved: int
 ) -> int:
     """Start the system with the penalty and the linear term. List the entries that must freeze."""
-    g, changes, system, n_frozen = blocks.g, memory.changes, memory.system, 0
+    changes, system, n_frozen = memory.changes, memory.system, 0
     for a in range(MEMORY):
         for c in range(MEMORY + 1):
             system[a, c] = 0.0
     for i in range(visited.size):
         b = visited[i]
         start, stop, weight = blocks.bounds[b], blocks.bounds[b + 1], blocks.weights[b]
-        x = magnitude(coef, start, stop)
+        g, x = scalar_of(blocks, b), magnitude(coef, start, stop)
         live = i < n_moved and not (x == 0 and g.left != g.right and weight > 0)
-        first, second = derivatives(g, x, weight) if live else (0.0, 0.0)
+        on_norm, l1 = split(g, weight)
+        first, second = derivatives(g, x, on_norm) if live else (0.0, 0.0)
         # A block's Hessian is `second` along the block, and first / norm across it.
         several = stop - start > 1 and x != 0
         curve = first / x if several else second
         for e in range(start, stop):
-            if live and g.lower < coef[e] < g.upper:
+            if live and g.lower < coef[e] < g.upper and not (l1 and coef[e] == 0):
                 descent = linear[e] - (curve * coef[e] if several else first)
+                descent -= math.copysign(l1, coef[e])
                 for a in range(MEMORY):
                     system[a, MEMORY] += descent * changes[a, e]
                     for c in range(a + 1 if curve != 0 else 0):
@@ -165,7 +168,7 @@ def mix(
     The first `n_moved` of the blocks in `visited` take part. The step is added to slot `newest`.
     Return the matrix entries touched.
     """
-    g, kinked, touched = blocks.g, blocks.g.left != blocks.g.right, 0
+    touched = 0
     for i in range(_add_penalty(blocks, model.linear, coef, memory, visited, n_moved)):
         e = memory.frozen[i]  # it is taken out of every remembered step
         for slot in range(MEMORY):
@@ -182,8 +185,10 @@ def mix(
         start, stop, inner = blocks.bounds[b], blocks.bounds[b + 1], 0.0
         for e in range(start, stop):
             inner += coef[e] * candidate[e]
-        crossed = kinked and blocks.weights[b] > 0 and inner < 0
+        g = scalar_of(blocks, b)
+        kinked = g.left != g.right and blocks.weights[b] > 0
         for e in range(start, stop):
+            crossed = kinked and (coef[e] * candidate[e] if g.l1_ratio else inner) < 0
             allowed = clip(g, 0.0 if crossed else candidate[e])
             if allowed != candidate[e]:
                 touched += push(model, e, allowed - candidate[e], move)

@@ -9,7 +9,7 @@ from ref_solver._typing import Floats, Indices, Mask
 from ref_solver.design.storage import Gram
 from ref_solver.engine.model.hessian import Subproblem
 from ref_solver.engine.model.model import neg_gradient, try_point
-from ref_solver.engine.penalty.blocks import Blocks
+from ref_solver.engine.penalty.blocks import Blocks, scalar_of
 from ref_solver.engine.penalty.scalar import derivatives
 from ref_solver.engine.quadratic import costs
 from ref_solver.engine.quadratic.cholesky import Factor, fold
@@ -86,9 +86,9 @@ def _smooth_part(blocks: Blocks, coef: Floats, smooth: Floats) -> Indices:
     The four rows of the description are the penalty's slope, its second derivative, and the
     bounds between which it has no corner.
     """
-    g, count = blocks.g, 0
-    entries = np.empty(coef.size, np.int64)
+    entries, count = np.empty(coef.size, np.int64), 0
     for e in range(coef.size):
+        g = scalar_of(blocks, e)
         x, corner = coef[e], g.left != g.right and blocks.weights[e] > 0
         if g.lower < x < g.upper and not (corner and x == 0):
             entries[count] = e
