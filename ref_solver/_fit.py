@@ -5,6 +5,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from ref_solver._frames import as_frame, find_encoding
 from ref_solver._lay_out import lay_out
 from ref_solver._names import by_position
+from ref_solver._square_root import SquareRoot, check_penalty
 from ref_solver._threads import own_threads
 from ref_solver._typing import Floats
 from ref_solver._validation import (
@@ -21,7 +23,7 @@ from ref_solver._validation import (
     finite_array,
     weight_array,
 )
-from ref_solver.datafits import Datafit, SVMDual
+from ref_solver.datafits import Datafit, Quadratic, SqrtQuadratic, SVMDual
 from ref_solver.design.convert import Matrix, check_matrix
 from ref_solver.design.held import as_design
 from ref_solver.design.matrix import Design
@@ -87,7 +89,8 @@ class Fit:
         y, weights, self.output_shape = _check_target(y, sample_weight, datafit, X.shape[0])
         if offset is not None:
             offset = finite_array("offset", offset, (len(y), *self.output_shape))
-        self.is_dual = isinstance(datafit, SVMDual)
+        self.is_dual, rooted = isinstance(datafit, SVMDual), isinstance(datafit, SqrtQuadratic)
+        datafit = Quadratic() if rooted else datafit
         n_variables = self.n_variables = X.shape[0 if self.is_dual else 1]
         if coef_init is not None:
             coef_init = finite_array("coef_init", coef_init, (n_variables, *self.output_shape))
@@ -108,6 +111,7 @@ class Fit:
         self.problem, self.strategy = problem, strategy or Strategy()
         self.parts = assemble(problem, self.strategy)
         self.start = self._start(coef_init)
+        self._root = SquareRoot(self.parts, self.penalty, weights.sum() ** 0.5) if rooted else None
 
     def _problem(
         self,
@@ -176,11 +180,13 @@ class Fit:
         """Return the least alpha that keeps every penalised coefficient at zero."""
         penalty = self.penalty.at(1.0)
         point = self.parts.settle(penalty, self.problem.null, _NULL_TOL)
-        return find_alpha_max(self.problem, penalty, point)
+        level = find_alpha_max(self.problem, penalty, point)
+        return self._root.alpha_of(level, point) if self._root else level
 
     def run(self, tol: float, max_iter: int) -> Result:
         """Solve, with the penalty as it was given."""
-        outcome = minimise(self.parts, self.penalty, self.start, tol, max_iter, self.started)
+        solver = self._root.minimise if self._root else partial(minimise, self.parts)
+        outcome = solver(self.penalty, self.start, tol, max_iter, self.started)
         coef = np.zeros((self.n_variables, *self.output_shape))
         intercept, last = self.write(outcome.point, coef), outcome.history[-1]
         return Result(
@@ -199,6 +205,8 @@ class Fit:
     def follow(self, strengths: Floats, tol: float, max_iter: int) -> Iterator[Stretch]:
         """Solve for each alpha, or each C of the SVM, in turn."""
         leg = Leg(self.penalty, strengths, self.start, tol, max_iter)
+        if self._root:
+            return self._root.follow(leg)
         return follow(self.parts, path_shortcuts(self.problem, self.strategy), leg)
 
     def write(self, point: Point, out: Floats) -> float | Floats:
@@ -251,6 +259,8 @@ def _check_options(
                 "SVMDual takes no fit_intercept: it would couple the multipliers. "
                 "Append a constant column to X, as LinearSVC does."
             )
+    if isinstance(datafit, SqrtQuadratic):
+        check_penalty(penalty)
     if standardize and isinstance(penalty, Box):
         raise ValueError("standardize does not combine with Box: it would move the bounds.")
 

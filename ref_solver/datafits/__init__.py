@@ -11,6 +11,7 @@ from ref_solver.datafits.negative_binomial import NegativeBinomial
 from ref_solver.datafits.poisson import Poisson
 from ref_solver.datafits.quadratic import MultiTaskQuadratic, Quadratic
 from ref_solver.datafits.quantile_huber import QuantileHuber
+from ref_solver.datafits.sqrt_quadratic import SqrtQuadratic
 from ref_solver.datafits.squared_hinge import SquaredHinge
 from ref_solver.datafits.svm_dual import SVMDual
 from ref_solver.datafits.tweedie import Tweedie
@@ -30,6 +31,7 @@ __all__ = [
     "Quadratic",
     "QuantileHuber",
     "SVMDual",
+    "SqrtQuadratic",
     "SquaredHinge",
     "Tweedie",
 ]

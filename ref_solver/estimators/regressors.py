@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ref_solver.datafits import Datafit, MultiTaskQuadratic
+from ref_solver.datafits import Datafit, MultiTaskQuadratic, SqrtQuadratic
 from ref_solver.estimators.base import SingleFit
 from ref_solver.estimators.options import PenaltyOptions, documented
-from ref_solver.penalties import L1, L1L2, MCP, SCAD, Groups, Penalty, Rows
+from ref_solver.penalties import L1, L1L2, MCP, SCAD, Groups, Penalty, Rows, SparseGroup
 
 
 @dataclass(eq=False, repr=False)
@@ -61,7 +61,8 @@ class MCPRegression(_Regressor):
     alpha : float
         The penalty's slope at zero.
     gamma : float
-        Coefficients beyond ``gamma * alpha`` are not shrunk. It must be positive.
+        Coefficients beyond ``gamma * alpha`` are not shrunk. It must be positive; infinity gives
+        the Lasso.
     """
 
     alpha: float = 1.0
@@ -81,7 +82,8 @@ class SCADRegression(_Regressor):
     alpha : float
         The penalty's slope at zero.
     gamma : float
-        Coefficients beyond ``gamma * alpha`` are not shrunk. It must be above 1.
+        Coefficients beyond ``gamma * alpha`` are not shrunk. It must be above 1; infinity gives
+        the Lasso.
     """
 
     alpha: float = 1.0
@@ -103,7 +105,7 @@ class GroupLasso(_Regressor):
     alpha : float
         The penalty's strength.
     weights : array, shape (n_groups,)
-        Factors on each group's penalty, 1 by default. Zero leaves it free.
+        Factors on each group's penalty, 1 by default. Zero leaves it free; infinity excludes it.
     """
 
     groups: int | Sequence[int] | Sequence[Sequence[int]] = 1
@@ -158,3 +160,53 @@ class MultiTaskElasticNet(_Regressor):
 
     def _penalty(self) -> Rows:
         return Rows(L1L2(self.alpha, self.l1_ratio, **self._modifiers()))
+
+
+@documented
+@dataclass(eq=False, repr=False)
+class SparseGroupLasso(_Regressor):
+    """Least squares with ``alpha * (l1_ratio * ||w||_1 + (1 - l1_ratio) * sum_k ||w[group k]||)``.
+
+    It selects groups, and features within them.
+
+    Parameters
+    ----------
+    groups : int, list of int, or list of lists of int
+        A common size of consecutive groups, their sizes, or each group's features.
+    alpha : float
+        The penalty's strength.
+    l1_ratio : float
+        From 0, the group Lasso, to 1, the Lasso.
+    weights : array, shape (n_groups,)
+        Factors on both terms of each group's penalty. Zero leaves it free; infinity excludes it.
+    """
+
+    groups: int | Sequence[int] | Sequence[Sequence[int]] = 1
+    alpha: float = 1.0
+    l1_ratio: float = 0.5
+
+    def _penalty(self) -> Groups:
+        return Groups(SparseGroup(self.alpha, self.l1_ratio, **self._modifiers()), self.groups)
+
+
+@documented
+@dataclass(eq=False, repr=False)
+class SqrtLasso(_Regressor):
+    """Minimise ``||y - X w - b|| + alpha * ||w||_1``.
+
+    Sample weights multiply the squares under the root, and are not normalised.
+
+    Parameters
+    ----------
+    alpha : float
+        The penalty's strength. A good one does not depend on the noise: for columns of
+        deviation 1 it is about ``sqrt(2 * log(n_features))``.
+    """
+
+    alpha: float = 1.0
+
+    def _datafit(self) -> Datafit:
+        return SqrtQuadratic()
+
+    def _penalty(self) -> Penalty:
+        return L1(self.alpha, **self._modifiers())

@@ -39,7 +39,7 @@ def draw(datafit):
 
 def test_the_lists_cover_everything_exported():
     names = {reference.name(each) for each in reference.DATAFITS + reference.PENALTIES}
-    abstract = {"Datafit", "Loss", "SVMDual", "Penalty", "Rows", "Groups"}
+    abstract = {"Datafit", "Loss", "SVMDual", "SqrtQuadratic", "Penalty", "Rows", "Groups"}
     assert names == set(d.__all__ + p.__all__) - abstract
 
 

@@ -1,0 +1,196 @@
+"""Minimise a residual's norm plus a penalty, through least squares.
+
+With sigma the root mean square residual, `sigma + a * g` has the same minimiser as
+`sigma^2 / 2 + level * g` at `level = a * sigma`. That equation is solved by secants in the
+squares: while a Lasso keeps its signs, sigma^2 is linear in level^2.
+
+Where the optimum interpolates y, the root is `level = 0`. The line through the last two fits then
+leads to it, and their residuals give the dual point that its own zero residual cannot.
+"""
+
+import math
+import time
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ref_solver._typing import Floats, Indices
+from ref_solver.engine.optimality import certificate
+from ref_solver.engine.optimality.distance import distances
+from ref_solver.engine.optimality.scores import Scores
+from ref_solver.engine.optimality.unpenalised import remainder
+from ref_solver.engine.outer import Outcome, Parts, minimise
+from ref_solver.engine.path.follow import Leg, Stretch
+from ref_solver.engine.penalty.blocks import penalty_change, within
+from ref_solver.engine.penalty.layout import BlockPenalty, spans
+from ref_solver.engine.problem.point import Point
+from ref_solver.penalties import L1, L1L2, Groups, Penalty, SparseGroup
+from ref_solver.result import Step
+
+# The level falls by this factor at most: far below the root, least squares is needlessly hard.
+_MOST_FALL = 0.1
+# A warm start may interpolate y. The first fit assumes at least this share of the null residual.
+_LEAST_FIRST_SIGMA = 1e-2
+# Each fit's gap may use up this share of `tol`, and this much less after a step without progress.
+_INNER_SHARE = 0.1
+# Steps in a row that do not lower the gap to this share, before giving up.
+_PATIENCE, _PROGRESS = 5, 0.9
+# A coefficient that the line takes to this share of its size is heading for zero.
+_VANISHED = 1e-9
+
+
+class _Fit(NamedTuple):
+    """A point, with its scores for least squares at some level."""
+
+    level: float
+    sigma: float
+    point: Point
+    scores: Scores
+
+
+def check_penalty(penalty: Any) -> None:
+    """Require a convex penalty that is proportional to alpha."""
+    scalar = penalty.penalty if isinstance(penalty, Groups) else penalty
+    if isinstance(scalar, Penalty) and type(scalar) not in (L1, L1L2, SparseGroup):
+        raise ValueError(f"SqrtQuadratic takes L1, L1L2 or SparseGroup, got {scalar!r}.")
+
+
+def _sigma(point: Point) -> float:
+    return math.sqrt(2 * point.predictor.loss)
+
+
+class SquareRoot:
+    """The solver. Its last two least-squares fits serve from one alpha to the next.
+
+    `root` is the square root of the samples' total weight, so the residual's norm is root * sigma.
+    """
+
+    def __init__(self, parts: Parts, penalty: BlockPenalty, root: float) -> None:
+        self.parts, self.problem, self.penalty, self.root = parts, parts.problem, penalty, root
+        self._fits: list[_Fit] = []
+
+    def alpha_of(self, level: float, point: Point) -> float:
+        """Return the alpha whose solution is `point`, the least-squares fit at this level."""
+        sigma = _sigma(point) if self.penalty.unpenalised.size else self.problem.null_scales[0]
+        return self.root * level / sigma if sigma else 0.0
+
+    def follow(self, leg: Leg) -> Iterator[Stretch]:
+        """Solve for each alpha in turn."""
+        point = leg.point
+        for penalty in map(leg.penalty.at, leg.strengths.tolist()):
+            outcome = self.minimise(penalty, point, leg.tol, leg.max_iter, time.perf_counter())
+            point = outcome.point
+            yield Stretch.of(outcome)
+
+    def minimise(
+        self, penalty: BlockPenalty, point: Point, tol: float, max_iter: int, started: float
+    ) -> Outcome:
+        """Fit at one level after another, until the best point is near the best dual bound."""
+        a, unit, fits = (penalty.alpha or 0) / self.root, self.problem.null_scales[0], self._fits
+        penalty, history, idle = self.penalty.at(a), list[Step](), 0
+        point = self.parts.settle(penalty, point, tol)
+        fit = fits[-1] if fits else self._scored(a * _sigma(point), point)
+        best, least, bound, size = point, self._objective(penalty, point), 0.0, 0
+        while True:
+            target = self._root(a) if fits else a * max(fit.sigma, _LEAST_FIRST_SIGMA * unit)
+            for point in (fit.point, *self._on_the_line(target)):
+                if (objective := self._objective(penalty, point)) <= least:
+                    best, least = point, objective
+            bound = max(bound, self._dual_bound(penalty, fit))
+            gap = max(least - bound, 0.0) / unit
+            idle = idle + 1 if history and gap > _PROGRESS * history[-1].certificate else 0
+            support, elapsed = self._support(best), time.perf_counter() - started
+            history.append(Step(self.root * least, gap, support, size, elapsed))
+            if gap <= tol:
+                return Outcome(best, "converged", history)
+            if len(history) > max_iter or idle >= _PATIENCE:
+                return Outcome(best, "max_iter" if idle < _PATIENCE else "stalled", history)
+
+            level = max(target, _MOST_FALL * fit.level) if fits and a else target
+            limits = _INNER_SHARE ** (1 + idle) * tol, max_iter, started
+            parts = self.parts._replace(score=self._score)
+            outcome = minimise(parts, self.penalty.at(level), fit.point, *limits)
+            fit, size = self._scored(level, outcome.point), outcome.history[-1].working_set_size
+            fits[:] = [*[old for old in fits if old.level != level][-1:], fit]
+
+    def _scored(self, level: float, point: Point) -> _Fit:
+        return _Fit(level, _sigma(point), point, self.parts.score(self.penalty.at(level), point))
+
+    def _score(self, penalty: BlockPenalty, point: Point) -> Scores:
+        """Score for least squares, but certify for the `a` that would make this level the root.
+
+        The gap of least squares would not do: it falls as the square of an error in the level.
+        """
+        fit = self._scored(penalty.alpha or 0, point)
+        if fit.sigma == 0:
+            return fit.scores
+        own = self.penalty.at(fit.level / fit.sigma)
+        gap = self._objective(own, point) - self._dual_bound(own, fit)
+        gap = max(gap / self.problem.null_scales[0], 0.0)
+        return fit.scores._replace(certificate=gap, expected_certificate=gap)
+
+    def _root(self, a: float) -> float:
+        """Return the secant's level, or else `a * sigma`, which never passes the root."""
+        old, new = self._fits[0], self._fits[-1]
+        if old is not new:
+            slope = (old.sigma**2 - new.sigma**2) / (old.level**2 - new.level**2)
+            if 0 <= a**2 * slope < 1:
+                at_zero = max(new.sigma**2 - slope * new.level**2, 0.0)
+                return a * math.sqrt(at_zero / (1 - a**2 * slope))
+        return a * new.sigma
+
+    def _on_the_line(self, level: float) -> Iterator[Point]:
+        """Yield the point for this level on the line through the last two fits, if any."""
+        if len(self._fits) < 2:
+            return
+        old, new = self._fits
+        ratio, subset = (level - new.level) / (new.level - old.level), new.scores.subset
+        before, coef = (fit.point.on(subset.entries).coef for fit in (old, new))
+        moved = within(subset.blocks, coef + ratio * (coef - before))
+        kept = (coef != 0) & (np.abs(moved) > _VANISHED * np.abs(coef))
+        intercept = new.point.intercept + ratio * (new.point.intercept - old.point.intercept)
+        yield self.problem.point(subset.entries[kept], moved[kept], intercept)
+
+    def _objective(self, penalty: BlockPenalty, point: Point) -> float:
+        subset = penalty.subset(self._blocks(point))
+        coef = point.on(subset.entries).coef
+        return _sigma(point) + penalty_change(subset.blocks, np.zeros(coef.size), coef)
+
+    def _blocks(self, point: Point) -> Indices:
+        layout, entries = self.penalty.layout, point.entries[point.coef != 0]
+        return (
+            entries
+            if layout.bounds is None
+            else np.unique(layout.bounds.searchsorted(entries, "right") - 1)
+        )
+
+    def _support(self, point: Point) -> int:
+        return int(self._blocks(point).size)
+
+    def _dual_bound(self, penalty: BlockPenalty, fit: _Fit) -> float:
+        """Return the dual objective at the fit's residual, scaled until it is feasible.
+
+        Its root mean square must be at most 1. The factor `a / level` keeps feasible the blocks
+        that the fit's scores leave out. What is left on unpenalised columns is charged, as is a
+        gradient's move within its rounding, in the same way as for least squares.
+        """
+        problem, scores, a = self.problem, fit.scores, penalty.alpha or 0
+        if fit.sigma == 0 or (a and not fit.level):
+            return 0.0
+        factor = min(1 / fit.sigma, a / fit.level if fit.level else math.inf)
+        subset = penalty.subset(scores.subset.ids)
+        blocks, coef = subset.blocks, fit.point.on(subset.entries).coef
+
+        def dual(neg_grad: Floats) -> float:
+            share, conjugates = certificate.dual_penalty(blocks, coef, factor * neg_grad)
+            return share * factor * fit.sigma**2 - conjugates
+
+        bound = dual(scores.neg_grad)
+        excess = distances(scores.subset.blocks, coef, scores.neg_grad, scores.scale).per_entry
+        if (rounding := certificate.rounding(problem, scores.penalty, subset.features)) is not None:
+            moved = scores.neg_grad - excess.clip(-rounding, rounding)
+            bound = max(bound, dual(moved) - 2 * factor * float(rounding @ np.abs(coef)))
+        free = spans(blocks.bounds, np.flatnonzero(blocks.weights == 0))
+        left = remainder(problem, fit.point, subset.entries[free], excess[free])
+        return max(bound - factor * left * problem.null_scales[0] ** 2, 0.0)
