@@ -10,7 +10,9 @@ from ref_solver.estimators.cv import (
     MultiTaskElasticNetCV,
     MultiTaskLassoCV,
     SCADRegressionCV,
+    SparseGroupLassoCV,
     SparseLogisticRegressionCV,
+    SqrtLassoCV,
 )
 from ref_solver.estimators.generic import GeneralizedLinearEstimator
 from ref_solver.estimators.regressors import (
@@ -21,6 +23,8 @@ from ref_solver.estimators.regressors import (
     MultiTaskElasticNet,
     MultiTaskLasso,
     SCADRegression,
+    SparseGroupLasso,
+    SqrtLasso,
 )
 from ref_solver.estimators.svm_cv import LinearSVCCV
 
@@ -43,6 +47,10 @@ __all__ = [
     "MultiTaskLassoCV",
     "SCADRegression",
     "SCADRegressionCV",
+    "SparseGroupLasso",
+    "SparseGroupLassoCV",
     "SparseLogisticRegression",
     "SparseLogisticRegressionCV",
+    "SqrtLasso",
+    "SqrtLassoCV",
 ]

@@ -1,17 +1,17 @@
 """Estimators that choose alpha by cross-validation."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ref_solver.datafits import Datafit, Logistic, MultiTaskQuadratic
+from ref_solver.datafits import Datafit, Logistic, MultiTaskQuadratic, SqrtQuadratic
 from ref_solver.estimators.classifiers import elastic_net
 from ref_solver.estimators.generic import AnyModel
 from ref_solver.estimators.options import PenaltyOptions, documented
 from ref_solver.estimators.search import PathSearch
-from ref_solver.penalties import L1, MCP, SCAD, Groups, Penalty, Rows
+from ref_solver.penalties import L1, MCP, SCAD, Groups, Penalty, Rows, SparseGroup
 
 
 @documented
@@ -71,7 +71,7 @@ class GroupLassoCV(PenaltyOptions, PathSearch):
     groups : int, list of int, or list of lists of int
         The groups of features, as in `GroupLasso`. The `groups` of `fit` are groups of samples.
     weights : array, shape (n_groups,)
-        Factors on each group's penalty, 1 by default. Zero leaves it free.
+        Factors on each group's penalty, 1 by default. Zero leaves it free; infinity excludes it.
     """
 
     groups: int | Sequence[int] | Sequence[Sequence[int]] = 1
@@ -94,6 +94,22 @@ class MultiTaskLassoCV(PenaltyOptions, PathSearch):
 
     def _penalty(self) -> Rows:
         return Rows(L1(1.0, **self._modifiers()))
+
+
+@documented
+@dataclass(eq=False, repr=False, kw_only=True)
+class SqrtLassoCV(PenaltyOptions, PathSearch):
+    """`SqrtLasso`, with `alpha_` chosen by cross-validation on the mean squared error.
+
+    Parameters
+    ----------
+    """
+
+    def _datafit(self) -> Datafit:
+        return SqrtQuadratic()
+
+    def _penalty(self) -> Penalty:
+        return L1(1.0, **self._modifiers())
 
 
 class _RatioSearch(PenaltyOptions, PathSearch):
@@ -149,6 +165,29 @@ class MultiTaskElasticNetCV(_RatioSearch):
 
     def _candidates(self) -> list[Any]:
         return [Rows(penalty) for penalty in super()._candidates()]
+
+
+@documented
+@dataclass(eq=False, repr=False)
+class SparseGroupLassoCV(_RatioSearch):
+    """`SparseGroupLasso`, with `alpha_` and `l1_ratio_` chosen by cross-validation.
+
+    Parameters
+    ----------
+    groups : int, list of int, or list of lists of int
+        The groups of features, as in `GroupLasso`. The `groups` of `fit` are groups of samples.
+    l1_ratio : float or list of float
+        With several, `alphas_` and `cv_scores_` gain a first axis.
+    weights : array, shape (n_groups,)
+        Factors on both terms of each group's penalty. Zero leaves it free; infinity excludes it.
+    """
+
+    groups: int | Sequence[int] | Sequence[Sequence[int]] = 1
+    l1_ratio: float | Sequence[float] = field(default=0.5, kw_only=True)
+
+    def _candidates(self) -> list[Any]:
+        scalars = (SparseGroup(1.0, ratio, **self._modifiers()) for ratio in self._ratios())
+        return [Groups(scalar, self.groups) for scalar in scalars]
 
 
 @documented

@@ -22,7 +22,7 @@ from ref_solver._validation import (
     is_verbose,
     weight_array,
 )
-from ref_solver.datafits import MultiTaskQuadratic, Quadratic, SVMDual
+from ref_solver.datafits import MultiTaskQuadratic, Quadratic, SqrtQuadratic, SVMDual
 from ref_solver.design.held import SMALL
 from ref_solver.estimators import relax, routing, workers
 from ref_solver.estimators.choice import choose, edge_advice
@@ -172,7 +172,8 @@ class PathSearch(KeptPath):
         """Keep an axis for the candidates and one for `relax` only where there is a choice."""
         self.alphas_: Floats = grids[slice(None) if len(grids) > 1 else 0, : scores.shape[2]]
         self.cv_scores_: Floats = scores.squeeze(tuple(k for k in (0, 1) if scores.shape[k] == 1))
-        squared = self.scoring is None and type(task.datafit) in (Quadratic, MultiTaskQuadratic)
+        squares = Quadratic, MultiTaskQuadratic, SqrtQuadratic
+        squared = self.scoring is None and type(task.datafit) in squares
         n_summed = 1 if task.separate else task.y[0].size  # the multitask deviance sums over tasks
         self._keep_optional(mse_path_=-self.cv_scores_ / n_summed if squared else None)
 

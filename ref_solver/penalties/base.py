@@ -80,7 +80,9 @@ class Penalty:
 
 def _stored(given: Any) -> tuple[float, ...] | dict[Any, float]:
     """Return checked weights as a tuple or, if they have names, as a dict."""
-    weights = extended_array("weights", list(given.values()) if isinstance(given, Mapping) else given)
+    weights = extended_array(
+        "weights", list(given.values()) if isinstance(given, Mapping) else given
+    )
     if (weights < 0).any():
         raise ValueError(f"weights must not be negative, got {weights.min():g}.")
     if isinstance(given, Mapping):
