@@ -142,8 +142,11 @@ class SingleFit(LinearModel):
         offset : array, shape (n_samples,) or (n_samples, n_outputs)
             A fixed part of the linear predictor. Give the new samples' offset to `predict`.
         """
+        return self._fit(X, self._task(X, y, sample_weight, offset))
+
+    def _fit(self, X: Any, task: Task) -> Self:
+        """Do the work of `fit`, which must be the caller."""
         check_flag("warm_start", self.warm_start)
-        task = self._task(X, y, sample_weight, offset)
         relax = getattr(self, "relax", 1.0)
         check_relax(relax, task)
         penalised = task.solve(self._start(task) if self.warm_start else None)
@@ -151,10 +154,10 @@ class SingleFit(LinearModel):
         self._keep(X, task, fitted)
         self._keep_optional(penalised_coef_=None if relax == 1 else penalised.coef)
         if fitted.certificate == math.inf > penalised.certificate:
-            warn_undetermined(type(self).__name__, stacklevel=2)
+            warn_undetermined(type(self).__name__, stacklevel=3)
             fitted = penalised
         if not fitted.converged:
-            warn_unconverged(type(self).__name__, fitted.n_iter, fitted.certificate, task)
+            warn_unconverged(type(self).__name__, fitted.n_iter, fitted.certificate, task, 4)
         return self
 
     def _start(self, task: Task) -> Floats | None:

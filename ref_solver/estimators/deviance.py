@@ -20,7 +20,7 @@ def deviances(task: Task, rows: Indices, fits: FittedPath) -> Floats:
     datafit, y, count = task.datafit, task.y[rows], len(fits.intercepts)
     weights = np.ones(len(y)) if task.sample_weight is None else task.sample_weight[rows]
     weights = weights / weights.sum()
-    blocks = _predictors(task, rows, fits)
+    blocks = predictors(task, rows, fits)
     losses = _losses(task, y, weights)
     means: Any
     with np.errstate(over="ignore"):  # an infinite loss is a fair score
@@ -45,7 +45,7 @@ def _losses(task: Task, y: Floats, weights: Floats) -> list[Loss]:
     return [task.datafit.bind(column, weights) for column in (y.T if task.separate else [y])]
 
 
-def _predictors(task: Task, rows: Indices, fits: FittedPath) -> Iterator[tuple[slice, Floats]]:
+def predictors(task: Task, rows: Indices, fits: FittedPath) -> Iterator[tuple[slice, Floats]]:
     """Yield blocks of the rows with their predictors, by sample, alpha and output if several."""
     X, support, shape = task.X, fits.support, fits.intercepts.shape
     table = fits.rows.swapaxes(0, 1).reshape(support.size, fits.intercepts.size)

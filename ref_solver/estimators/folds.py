@@ -52,7 +52,13 @@ def score_fold(
         models = blend(fits, refits, share)
         if scorer is not None:
             keywords = {name: _held_out(v, len(task.y), test) for name, v in metadata.items()}
-            scores.append(_scorer_scores(task.rows(test), models, scorer, keywords))
+            if task.sample_weight is not None:
+                keywords.setdefault("sample_weight", task.sample_weight[test])
+            keywords = {name: value for name, value in keywords.items() if value is not None}
+            if task.apply_scorer is None:
+                scores.append(_scorer_scores(task.rows(test), models, scorer, keywords))
+            else:
+                scores.append(task.apply_scorer(task, train, test, models, scorer, keywords))
         elif task.datafit.shift_invariant and task.y.ndim == 2:
             scores.append(_added_deviance(task, train, test, models))
         else:
@@ -86,8 +92,6 @@ def _scorer_scores(
     model.offset = task.offset
     X = task.X[:, :-1] if task.constant else task.X
     y = task.y if task.classes is None else task.classes[task.codes]
-    keywords = {"sample_weight": task.sample_weight} | keywords
-    keywords = {name: value for name, value in keywords.items() if value is not None}
     scores = []
     for k in range(len(fits.rows)):
         model._keep(X, task, task.model(fits, k))

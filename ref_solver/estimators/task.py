@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Callable
 from dataclasses import astuple, dataclass, field, replace
 from typing import Any
 
@@ -79,6 +80,10 @@ class Task:
     constant: float = 0.0
     #: Whether a path is given values of C, the factor on the summed loss, in place of alpha.
     summed: bool = False
+    #: The labels of a Cox model's strata, which the last column of y indexes.
+    strata: np.ndarray | None = None
+    #: Scores a fold's models by a user's scorer, if that must see a model of a special kind.
+    apply_scorer: Callable[..., list[float]] | None = None
 
     @property
     def takes_c(self) -> bool:
