@@ -17,11 +17,12 @@ from ref_solver.datafits import Datafit, Multinomial, SVMDual
 from ref_solver.datafits.base import inherits
 from ref_solver.estimators.inputs import checked_matrix
 from ref_solver.estimators.task import ConvergenceWarning, Fitted, FittedPath, Task
-from ref_solver.penalties import L1, Box
+from ref_solver.penalties import L1, L1L2, Box
 
-# A refit is solved to the first tolerance, then to the second. If it has a solution, the predictor
-# barely moves in between. If the loss only decays like exp(-z), z moves by about log(1e4) = 9.
-_COARSE, _FINE, _DRIFT = 1e-6, 1e-10, 1.0
+# If a refit has a solution, a ridge of this share of the null model's curvature barely moves its
+# predictor. If the loss only decays like exp(-z), the ridge holds z near 14, and without it z
+# passes 20 on the way to the fine tolerance.
+_RIDGE, _FINE, _DRIFT = 1e-8, 1e-12, 1.0
 
 
 def check_relax(relax: Any, task: Task) -> None:
@@ -98,23 +99,35 @@ def _constraint(scalar: Any) -> L1 | Box:
 def _solve(task: Task, start: Floats, diagnose: bool) -> Fitted:
     """Solve one unpenalised problem, and see whether its solution exists."""
     datafit, start = task.datafit, np.atleast_2d(start.T)
-    bounded = isinstance(task.penalty, Box) and np.isfinite(task.penalty.interval).all()
     # A loss of the residual grows in every direction. One with a link may decay for ever.
     linked = datafit.shift_invariant or not inherits(datafit, Datafit, "inverse_link")
-    if not diagnose or bounded or not (linked or datafit.classifies):
-        fitted, runs_off = task.solve(start), False
+    if diagnose and (linked or datafit.classifies) and isinstance(task.penalty, L1):
+        fitted = _solve_if_finite(task, start)
     else:
-        coarse = replace(task, tol=_COARSE).solve(start)
-        fitted = replace(task, tol=min(task.tol, _FINE)).solve(np.atleast_2d(coarse.coef))
-        fitted = replace(fitted, n_iter=coarse.n_iter + fitted.n_iter)
-        before, after = _predictor(task, coarse), _predictor(task, fitted)
-        runs_off = _separates(task, after) or np.abs(after - before).max() > _DRIFT
+        fitted = task.solve(start)
     n_samples = len(task.y) if task.sample_weight is None else np.count_nonzero(task.sample_weight)
-    if diagnose and (runs_off or task.X.shape[1] + task.fit_intercept > n_samples):
+    if diagnose and task.X.shape[1] + task.fit_intercept > n_samples:
         fitted = replace(fitted, certificate=math.inf)
     if isinstance(datafit, Multinomial) and task.penalty.interval == (-math.inf, math.inf):
         fitted = replace(fitted, coef=fitted.coef - fitted.coef.mean(axis=0))  # as the intercept
     return fitted
+
+
+def _solve_if_finite(task: Task, start: Floats) -> Fitted:
+    """Solve under a faint ridge, then without. If the second runs off, return the first."""
+    weights = np.ones(len(task.y)) if task.sample_weight is None else task.sample_weight
+    y, weights = task.y[weights > 0], weights[weights > 0] / weights.sum()
+    null = np.zeros((len(y), *task.datafit.output_shape(y)))
+    null += task.datafit.initial_intercept(y, weights)
+    curvature = float(task.datafit.bind(y, weights).curvature(null).sum())
+    ridge = L1L2(_RIDGE * curvature, 0.0, positive=task.penalty.positive)
+    held = replace(task, penalty=ridge, standardize=True, tol=_FINE).solve(start)
+    before = _predictor(task, held)
+    if not _separates(task, before):
+        free = replace(task, tol=min(task.tol, _FINE)).solve(np.atleast_2d(held.coef))
+        if np.abs(_predictor(task, free) - before).max() <= _DRIFT:
+            return replace(free, n_iter=held.n_iter + free.n_iter)
+    return replace(held, certificate=math.inf)
 
 
 def _predictor(task: Task, fitted: Fitted) -> Floats:
