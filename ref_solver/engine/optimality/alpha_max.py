@@ -31,7 +31,7 @@ def find_alpha_max(problem: Problem, penalty: BlockPenalty, point: Point) -> flo
     outward = np.maximum(neg_grad, 0) if penalty.g.lower == 0 else neg_grad
     norms = np.sqrt(np.add.reduceat(outward**2, subset.blocks.bounds[:-1]))
     ids = np.flatnonzero(subset.blocks.weights * norms)
-    if ids.size == 0:
+    if ids.size == 0 or problem.null_is_exact:
         return 0.0
     # Exact if the slope at zero is proportional to alpha and decides alone; else a start.
     largest = float((norms[ids] / subset.blocks.weights[ids]).max())

@@ -168,6 +168,11 @@ class Problem:
             return residual, excess
         return size or 1.0, size**2 / null.curvature.sum() if size else 1.0
 
+    @property
+    def null_is_exact(self) -> bool:
+        """Whether the null model fits y to rounding, as it does a constant target."""
+        return self._norm(self.null.predictor.residual) <= _EXACT_FIT * self.null_scales[0]
+
     def null_objective(self, penalty: BlockPenalty) -> float:
         """Return what a duality gap is measured against."""
         return self.null_scales[1]
