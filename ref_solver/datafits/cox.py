@@ -90,6 +90,11 @@ class _PartialLikelihood(Loss):
         self.log_weights = np.log(weights)
         self.log_mean_weight = np.log(weights.mean())
 
+    def least(self, z: Floats) -> float:
+        # In the limit, the events at one time carry all the risk at that time.
+        totals = np.bincount(self.tie, self.share)[self.tie]
+        return float(self.share @ (np.log(totals * (1 - self.gone)) - self.log_mean_weight))
+
     def _levelled(self, z: Floats) -> Floats:
         """Return z less each stratum's largest: the same loss, with all strata on one scale."""
         if self.strata is None:
