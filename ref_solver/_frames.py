@@ -108,7 +108,7 @@ def refuse_categories(frame: Any) -> None:
         raise ValueError(
             f"X has categorical or string columns: {listed(names)}. Use an estimator such as "
             "GeneralizedLinearEstimator, which encodes them, or pass "
-            "pandas.get_dummies(X, dtype=float)."
+            "pandas.get_dummies(X, dtype=float), with sparse=True for many levels."
         )
 
 
@@ -139,6 +139,23 @@ def encode(frame: Any, encoding: Encoding, ignore_unknown: bool = False) -> Any:
                 blocks.append(sparse.csc_array(entries, shape=(n, len(levels))))
         start += 1 if levels is None else len(levels)
     return matrix if dense else sparse.hstack(blocks, format="csc")
+
+
+def unpack_sparse(frame: Any) -> Any:
+    """Return a frame of numbers that has sparse columns as a matrix, and any other as it is."""
+    import pandas as pd
+
+    dtypes = list(frame.dtypes)
+    if not any(isinstance(dtype, pd.SparseDtype) for dtype in dtypes):
+        return frame
+    thin = np.array([isinstance(t, pd.SparseDtype) and t.fill_value == 0 for t in dtypes])
+    if thin.all():
+        return frame.sparse.to_coo()
+    if thin.size <= _DENSE_GROWTH * np.count_nonzero(~thin):
+        return frame.to_numpy(dtype=np.float64)
+    full = sparse.csc_array(frame.iloc[:, ~thin].to_numpy(dtype=np.float64))
+    joined = sparse.hstack([full, frame.iloc[:, thin].sparse.to_coo()], format="csc")
+    return joined[:, np.argsort(np.argsort(thin, kind="stable"))]
 
 
 def _is_categorical(name: Any, column: Any) -> bool:

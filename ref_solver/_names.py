@@ -211,7 +211,11 @@ def _group_weights(
     named = {j for name in others for j in features.find("weights", name).tolist()}
     for label in weights.keys() - others.keys():
         k = number[label]
-        if order[starts[k]] in named and factors[k] != weights[label]:
+        members = order[starts[k] : starts[k] + sizes[k]]
+        column = isinstance(label, str) and label in features.index
+        if column and not np.isin(features.find("weights", label), members).all():
+            raise ValueError(f"weights names {label!r}, which is ambiguous. Rename the label.")
+        if members[0] in named and factors[k] != weights[label]:
             raise ValueError(f"weights gives the group {label!r} two values.")
         factors[k] = weights[label]
     return factors

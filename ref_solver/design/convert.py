@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ref_solver._frames import as_frame, refuse_categories
+from ref_solver._frames import as_frame, refuse_categories, unpack_sparse
 from ref_solver._threads import run_all, slices
 from ref_solver._typing import Floats, Indices, Mask
 from ref_solver._validation import as_floats, as_reals, check_finite
@@ -25,10 +25,8 @@ _THREADED_INDICES = 8_000_000
 def check_matrix(X: Any) -> Matrix:
     """Check X's type, shape and sparse structure. `Design` checks that it is finite."""
     if (frame := as_frame(X)) is not None:
-        refuse_categories(X := frame)
-    sparse_frame = hasattr(X, "sparse") and hasattr(X.sparse, "to_coo")
-    if sparse_frame and all(dtype.fill_value == 0 for dtype in X.dtypes):
-        X = X.sparse.to_coo()
+        refuse_categories(frame)
+        X = unpack_sparse(frame)
     dense = not sparse.issparse(X)
     if dense:
         X = as_reals("X", X)

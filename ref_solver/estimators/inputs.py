@@ -72,9 +72,8 @@ def as_matrix(X: Any, estimator: Any) -> Any:
     if type(X) is np.ndarray and X.ndim == 2 and X.size and X.dtype.kind == "f":
         return X  # scikit-learn's check would take as long as a small fit's outer iteration
     _refuse_masked("X", X)
-    sparse_frame = hasattr(X, "columns") and hasattr(getattr(X, "sparse", None), "to_coo")
-    if sparse_frame and any(dtype.fill_value != 0 for dtype in X.dtypes):
-        X = X.sparse.to_dense()  # a sparse frame whose absent entries are not zeros
+    if (frame := _frames.as_frame(X)) is not None:
+        X = _frames.unpack_sparse(frame)
     return check_array(
         X, accept_sparse=True, ensure_all_finite=False, estimator=estimator, input_name="X"
     )
