@@ -50,7 +50,9 @@ class _Features:
     def __init__(self, encoding: Encoding | None, size: int) -> None:
         self.encoding, self.size = encoding, size
         self.columns = range(size) if encoding is None else encoding.names
-        self.named = encoding is not None and any(isinstance(n, str) for n in self.columns)
+        self.named = encoding is not None and (
+            any(isinstance(name, str) for name in encoding.names) or encoding.has_levels
+        )
 
     def are_columns(self, count: int) -> bool:
         """Tell whether so many things are one for each column, and not one for each feature."""
@@ -157,7 +159,7 @@ def _labelled_by_name(groups: Any, features: _Features) -> tuple[list[Indices], 
 
 def _listed_groups(groups: Any, features: _Features) -> Any:
     """Return each group's features, from its names or positions."""
-    if features.encoding is None and not any(np.asarray(g).dtype.kind == "U" for g in groups):
+    if features.encoding is None and np.asarray(next(iter(groups))).dtype.kind in "iu":
         return groups
     lists = [list(group) if np.ndim(group) else [group] for group in groups]
     entries = [entry for group in lists for entry in group]

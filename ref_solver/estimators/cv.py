@@ -12,6 +12,7 @@ from ref_solver.estimators.generic import AnyModel
 from ref_solver.estimators.options import PenaltyOptions, documented
 from ref_solver.estimators.search import PathSearch
 from ref_solver.penalties import L1, MCP, SCAD, Groups, Penalty, Rows, SparseGroup
+from ref_solver.penalties.blocks import Grouping
 
 
 @documented
@@ -68,13 +69,13 @@ class GroupLassoCV(PenaltyOptions, PathSearch):
 
     Parameters
     ----------
-    groups : int, list of int, or list of lists of int
+    groups : int, list, dict or 'columns'
         The groups of features, as in `GroupLasso`. The `groups` of `fit` are groups of samples.
-    weights : array, shape (n_groups,)
+    weights : array of shape (n_groups,), or dict
         Factors on each group's penalty, 1 by default. Zero leaves it free; infinity excludes it.
     """
 
-    groups: int | Sequence[int] | Sequence[Sequence[int]] = 1
+    groups: Grouping = 1
 
     def _penalty(self) -> Groups:
         return Groups(L1(1.0, **self._modifiers()), self.groups)
@@ -174,15 +175,15 @@ class SparseGroupLassoCV(_RatioSearch):
 
     Parameters
     ----------
-    groups : int, list of int, or list of lists of int
+    groups : int, list, dict or 'columns'
         The groups of features, as in `GroupLasso`. The `groups` of `fit` are groups of samples.
     l1_ratio : float or list of float
         With several, `alphas_` and `cv_scores_` gain a first axis.
-    weights : array, shape (n_groups,)
+    weights : array of shape (n_groups,), or dict
         Factors on both terms of each group's penalty. Zero leaves it free; infinity excludes it.
     """
 
-    groups: int | Sequence[int] | Sequence[Sequence[int]] = 1
+    groups: Grouping = 1
     l1_ratio: float | Sequence[float] = field(default=0.5, kw_only=True)
 
     def _candidates(self) -> list[Any]:

@@ -1,12 +1,12 @@
 """Penalised least squares."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ref_solver.datafits import Datafit, MultiTaskQuadratic, SqrtQuadratic
 from ref_solver.estimators.base import SingleFit
 from ref_solver.estimators.options import PenaltyOptions, documented
 from ref_solver.penalties import L1, L1L2, MCP, SCAD, Groups, Penalty, Rows, SparseGroup
+from ref_solver.penalties.blocks import Grouping
 
 
 @dataclass(eq=False, repr=False)
@@ -100,15 +100,16 @@ class GroupLasso(_Regressor):
 
     Parameters
     ----------
-    groups : int, list of int, or list of lists of int
-        A common size of consecutive groups, their sizes, or each group's features.
+    groups : int, list, dict or 'columns'
+        A common size of consecutive groups, their sizes, each group's features or column names,
+        or a label for each column. 'columns' makes a group of each column of a frame.
     alpha : float
         The penalty's strength.
-    weights : array, shape (n_groups,)
+    weights : array of shape (n_groups,), or dict
         Factors on each group's penalty, 1 by default. Zero leaves it free; infinity excludes it.
     """
 
-    groups: int | Sequence[int] | Sequence[Sequence[int]] = 1
+    groups: Grouping = 1
     alpha: float = 1.0
 
     def _penalty(self) -> Groups:
@@ -171,17 +172,18 @@ class SparseGroupLasso(_Regressor):
 
     Parameters
     ----------
-    groups : int, list of int, or list of lists of int
-        A common size of consecutive groups, their sizes, or each group's features.
+    groups : int, list, dict or 'columns'
+        A common size of consecutive groups, their sizes, each group's features or column names,
+        or a label for each column. 'columns' makes a group of each column of a frame.
     alpha : float
         The penalty's strength.
     l1_ratio : float
         From 0, the group Lasso, to 1, the Lasso.
-    weights : array, shape (n_groups,)
+    weights : array of shape (n_groups,), or dict
         Factors on both terms of each group's penalty. Zero leaves it free; infinity excludes it.
     """
 
-    groups: int | Sequence[int] | Sequence[Sequence[int]] = 1
+    groups: Grouping = 1
     alpha: float = 1.0
     l1_ratio: float = 0.5
 

@@ -1,7 +1,7 @@
 """An even penalty applied to the Euclidean norms of blocks of coefficients (appendix D)."""
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,9 @@ import numpy as np
 from ref_solver._typing import Indices
 from ref_solver._validation import check_count
 from ref_solver.penalties.base import Penalty
+
+#: `solve` and the estimators turn names and labels into positions before they partition.
+Grouping = int | str | Sequence[Any] | Mapping[Any, Any]
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Groups(Lifted):
         lists of a frame's column names, a dict of either, or "columns" for one group per column.
     """
 
-    groups: int | Sequence[int] | Sequence[Sequence[int]]
+    groups: Grouping
 
     def partition(self, n_features: int) -> tuple[Indices, Indices]:
         """Return the features in group order, and the size of each group."""

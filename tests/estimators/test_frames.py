@@ -192,6 +192,13 @@ def test_a_level_that_one_fold_lacks(scoring):
         grid_errors(ridge(), frame)
 
 
+def test_a_relaxed_fit_is_least_squares_on_the_indicators():
+    model = e.GroupLasso("columns", 0.01, relax=0, **TIGHT).fit(table(), Y)
+    dummies = pd.get_dummies(table(), dtype=float)
+    expected = linear_model.LinearRegression().fit(dummies, Y).predict(dummies)
+    np.testing.assert_allclose(model.predict(table()), expected, atol=1e-5)
+
+
 def test_many_levels_stay_sparse():
     rng = np.random.default_rng(1)
     frame = pd.DataFrame({"id": pd.Categorical(rng.integers(5000, size=20_000))})
