@@ -26,9 +26,12 @@ from ref_solver.estimators.regressors import (
     SparseGroupLasso,
     SqrtLasso,
 )
+from ref_solver.estimators.survival import CoxEstimator, CoxEstimatorCV
 from ref_solver.estimators.svm_cv import LinearSVCCV
 
 __all__ = [
+    "CoxEstimator",
+    "CoxEstimatorCV",
     "ElasticNet",
     "ElasticNetCV",
     "GeneralizedLinearEstimator",

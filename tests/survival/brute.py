@@ -16,6 +16,12 @@ def draw(layout, n=90, p=5, seed=0):
     return X, np.c_[start, stop, rng.random(n) < 0.7, strata], rng.uniform(0.5, 2, n)
 
 
+def arguments(layout, y):
+    """Return y and the strata as an estimator takes them."""
+    target = y[:, :3] if layout in ("entry", "both") else y[:, 1:3]
+    return target, y[:, 3] if layout in ("strata", "both") else None
+
+
 def at_risk(y, time, stratum):
     return (y[:, 0] < time) & (time <= y[:, 1]) & (y[:, 3] == stratum)
 
