@@ -118,11 +118,6 @@ class _PartialLikelihood(Loss):
         log_total = log_total[self.tie] + np.log(left) - self.log_mean_weight
         return float(self.share @ log_total - self.observed @ z)
 
-    def least(self, z: Floats) -> float:
-        # In the limit, each risk set holds only its own events, all at one risk.
-        tied = np.bincount(self.tie, self.share)[self.tie]
-        return float(self.share @ (np.log(tied * (1 - self.gone)) - self.log_mean_weight))
-
     def gradient(self, z: Floats) -> Floats:
         return self.curvature(z) - self.observed
 

@@ -46,6 +46,7 @@ class _SurvivalModel(LinearModel):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.estimator_type = tags.regressor_tags = None  # it predicts a risk, not y
+        tags.target_tags.single_output = True
         return tags
 
     def _survival_task(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Task:

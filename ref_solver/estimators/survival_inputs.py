@@ -17,6 +17,8 @@ def survival_target(y: Any, stacklevel: int) -> Floats:
     names = getattr(y, "columns", getattr(getattr(y, "dtype", None), "names", None))
     if names is not None and len(set(names)) == len(names) > 1:
         target = _from_fields({name: np.asarray(y[name]) for name in names})
+    elif np.iscomplexobj(np.asarray(y)):
+        raise ValueError("Complex data not supported: y must hold real numbers.")
     else:
         target = finite_array("y", y)
     if target.ndim and target.shape[1:] in ((), (1,)):

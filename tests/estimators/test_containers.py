@@ -64,7 +64,8 @@ def contents(X):
 
 
 def test_the_cases_cover_every_estimator():
-    assert set(e.__all__) <= set(MODELS)
+    survival = {"CoxEstimator", "CoxEstimatorCV"}  # they have tests/survival
+    assert set(e.__all__) - survival <= set(MODELS)
 
 
 @each()

@@ -8,7 +8,8 @@ from ref_solver import estimators as e
 
 # Two folds and a short grid keep these quick; they run the same code as the defaults.
 SHORT = {"n_alphas": 2, "eps": 0.02, "cv": 2}
-ESTIMATORS = [getattr(e, name)(**SHORT if name.endswith("CV") else {}) for name in e.__all__]
+NAMES = [name for name in e.__all__ if not name.startswith("Cox")]  # see tests/survival
+ESTIMATORS = [getattr(e, name)(**SHORT if name.endswith("CV") else {}) for name in NAMES]
 
 # The only excused checks, for classifiers and searches at the default tol. All pass at a tight one.
 EXCUSED = dict.fromkeys(

@@ -227,3 +227,21 @@ def test_refusals_name_the_cause_and_leave_the_model_as_it_was():
         model.fit(X, target).predict_survival(X, TIMES, 7)
     with pytest.raises(NotFittedError):
         CoxEstimator().predict_survival(X, TIMES)
+
+
+@pytest.mark.parametrize(
+    "store",
+    [np.asfortranarray, np.float32, np.int8, np.ndarray.tolist, pd.DataFrame, sparse.lil_matrix],
+)
+def test_every_container_of_x_gives_the_same_curves(store):
+    X, y, _ = brute.draw("both")
+    X = X.round()
+    X.flags.writeable = y.flags.writeable = False
+    expected, model = (
+        CoxEstimator(tol=1e-10).fit(data, y[:, :3], strata=y[:, 3]) for data in (X, store(X))
+    )
+    np.testing.assert_allclose(
+        model.predict_survival(store(X), TIMES, 7),
+        expected.predict_survival(X, TIMES, 7),
+        atol=1e-8,
+    )

@@ -7,9 +7,11 @@ import pandas as pd
 import pytest
 import sklearn
 from scipy import sparse
+from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import check_estimator
 
 from ref_solver import CoxEstimator, CoxEstimatorCV, path
 from ref_solver.datafits import Cox
@@ -142,3 +144,17 @@ def test_grid_search_routes_strata_to_fit_and_score():
         make_pipeline(step).fit(X, y[:, :3], strata=y[:, 3])
     np.testing.assert_allclose(search.cv_results_["mean_test_score"], own.cv_scores_.mean(axis=1))
     assert np.array_equal(step.cv_scores_, own.cv_scores_)
+
+
+@pytest.mark.filterwarnings("ignore")  # the checks' y has one column
+@pytest.mark.parametrize("method", ["efron", "breslow"])
+@pytest.mark.parametrize(
+    "model", [CoxEstimator(), CoxEstimatorCV(n_alphas=2, eps=0.1, cv=2)], ids=["single", "search"]
+)
+def test_check_estimator(model, method):
+    results = check_estimator(clone(model).set_params(method=method, tol=1e-11), on_fail=None)
+    failed = {result["check_name"] for result in results if result["status"] == "failed"}
+    # Under Efron's rule a repeated row ties with itself, and a weighted one does not.
+    repeats = {f"check_sample_weight_equivalence_on_{kind}_data" for kind in ("dense", "sparse")}
+    assert failed == (repeats if method == "efron" else set())
+    assert sum(result["status"] == "passed" for result in results) > 40
