@@ -1,6 +1,7 @@
 """Plots of a regularisation path and of a cross-validation curve."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ref_solver.result import PathResult
 
 __all__ = ["plot_cv", "plot_path"]
 
-_LONGEST_LABEL = 40  # characters; a longer name would squeeze the plot
+_LONGEST_LABEL = 48  # characters; a longer name would squeeze the plot
 
 
 def plot_path(
@@ -26,7 +27,7 @@ def plot_path(
 
     Parameters
     ----------
-    result : what `ref_solver.path` returned.
+    result : what `ref_solver.path` returned, or a CV estimator's `path_`.
     feature_names : one name per feature, for the legend.
     n_labels : how many features get a colour and a name: those whose coefficients are largest on
         average. The rest are grey.
@@ -66,24 +67,28 @@ def plot_path(
 def plot_cv(estimator: Any, *, ax: Axes | None = None) -> Axes:
     """Draw a fitted CV estimator's mean score, with one standard error, and its `alpha_`.
 
-    There is one curve for each `l1_ratio`. `ax` is where to draw; by default, a new figure.
+    There is one curve for each `l1_ratio` and `relax`. A dotted line marks the other rule's
+    choice. `ax` is where to draw; by default, a new figure.
     """
     if not hasattr(estimator, "cv_scores_"):
         raise ValueError(f"plot_cv needs a fitted estimator such as LassoCV, got {estimator!r}.")
     grids = np.atleast_2d(estimator.alphas_)
-    scores = estimator.cv_scores_.reshape(*grids.shape, -1)
-    n_folds, scoring = scores.shape[2], estimator.scoring
+    scores, scoring = estimator.cv_scores_, estimator.scoring
     if scoring is None:
-        scores = -scores
+        scores = getattr(estimator, "mse_path_", -scores)
         name = "mean squared error" if hasattr(estimator, "mse_path_") else "deviance"
     else:
         name = scoring if isinstance(scoring, str) else getattr(scoring, "__name__", "score")
-    ax = _alpha_axes(ax, grids)
-    labels = [f"mean of {n_folds} folds ± standard error" if n_folds > 1 else "one fold"]
-    if len(grids) > 1:
-        labels = [f"l1_ratio = {ratio:g}" for ratio in estimator.l1_ratio]
+    n_folds, ax = scores.shape[-1], _alpha_axes(ax, grids)
+    scores = scores.reshape(-1, grids.shape[1], n_folds)
+    sizes = {"l1_ratio": len(grids), "relax": len(scores) // len(grids)}
+    compared = [key for key, size in sizes.items() if size > 1]
+    settings = [[f"{key} = {value:g}" for value in getattr(estimator, key)] for key in compared]
+    labels = [", ".join(setting) for setting in product(*settings)]
+    if not compared:
+        labels = [f"mean of {n_folds} folds ± standard error" if n_folds > 1 else "one fold"]
     lines = []
-    for alphas, folds in zip(grids, scores, strict=True):
+    for alphas, folds in zip(grids.repeat(sizes["relax"], axis=0), scores, strict=True):
         folds = np.where(np.isfinite(folds), folds, np.nan)
         mean = folds.mean(axis=1)
         lines += ax.plot(alphas, mean, marker=".", markersize=3)
@@ -92,8 +97,14 @@ def plot_cv(estimator: Any, *, ax: Axes | None = None) -> Axes:
             colour = lines[-1].get_color()
             ax.fill_between(alphas, mean - error, mean + error, color=colour, alpha=0.15, lw=0)
     lines.append(ax.axvline(estimator.alpha_, color="black", linestyle="--", linewidth=1))
-    chosen = f" at l1_ratio = {estimator.l1_ratio_:g}" if len(grids) > 1 else ""
-    labels.append(f"chosen: {estimator.alpha_:.3g}{chosen}")
+    chosen = ", ".join(f"{key} = {getattr(estimator, key + '_'):g}" for key in compared)
+    labels.append(f"chosen: {estimator.alpha_:.3g}" + (f" at {chosen}" if chosen else ""))
+    for rule, label in (("best", "best"), ("1se", "within one standard error")):
+        if (alpha := getattr(estimator, f"alpha_{rule}_", estimator.alpha_)) != estimator.alpha_:
+            lines.append(ax.axvline(alpha, color="black", linestyle=":", linewidth=1))
+            labels.append(f"{label}: {alpha:.3g}")
+    if hasattr(estimator, "C_"):
+        ax.set_xlabel("C")
     ax.set_ylabel(f"held-out {name}", parse_math=False)
     _legend(ax, lines, labels)
     return ax

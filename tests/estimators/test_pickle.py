@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from sklearn.base import clone
 
 from ref_solver import Lasso
 from ref_solver.estimators import base
@@ -54,3 +55,13 @@ def test_a_later_format_is_refused(monkeypatch):
         stored = pickle.dumps(Lasso())
     with pytest.raises(ValueError, match="pickled in format 99"):
         pickle.loads(stored)
+
+
+def test_format_1_takes_the_defaults_of_later_parameters():
+    for model, _, _ in pickle.loads(FORMAT_1.read_bytes()).values():
+        assert vars(model).keys() >= model.get_params(deep=False).keys()
+        assert repr(clone(model)) == repr(model) and "relax" not in repr(model)
+        assert model.__getstate__()["_format"] == 2
+        if hasattr(model, "cv_scores_"):
+            with pytest.raises(AttributeError, match="pickled without its path"):
+                model.at("best")
