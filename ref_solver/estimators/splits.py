@@ -55,9 +55,9 @@ def _needed(task: Task) -> Mask:
 
 
 def _spread(needed: Mask, splits: list[Split]) -> bool:
-    """Return whether each kind reaches as many test folds as it can."""
+    """Return whether each kind is in every test fold or, if too rare, in every training fold."""
     reached = sum(needed[:, test].any(axis=1).astype(int) for _, test in splits)
-    return bool(np.all(reached == np.minimum(needed.sum(axis=1), len(splits))))
+    return bool(np.all(reached >= np.where(needed.sum(axis=1) < len(splits), 2, len(splits))))
 
 
 def _dealt(needed: Mask, rows: Indices, n_folds: int) -> list[Split]:

@@ -81,7 +81,7 @@ def test_the_svms_default_grid_follows_the_units_of_x(loss):
     small, large = (clone(search).fit(X * unit, Y > 2) for unit in (1, 100))
     assert small.alphas_[0] == pytest.approx(1 / (N * X.var(axis=0).sum()))
     assert small.alphas_[0] < small.C_ < small.alphas_[-1]
-    assert large.C_ == pytest.approx(small.C_ / 100**2)
+    assert pytest.approx(small.C_ / 100**2) == large.C_
 
 
 def test_both_choices_are_kept():
