@@ -17,6 +17,7 @@ from ref_solver.penalties import L1, L1L2
 from .seams import Watched, pose
 
 DATAFITS = [d.Quadratic(), d.Logistic(), d.Poisson(), d.Multinomial(), d.Cox(), d.Cox("breslow")]
+DATAFITS += [d.Binomial(), d.NegativeBinomial(2), d.Tweedie(1.3), d.Gamma()]
 SHAPES = {"wide": (37, 300), "tall": (150, 12)}
 
 
@@ -26,12 +27,17 @@ def draw(datafit, shape, seed):
     X = (rng.normal(size=(n, p)) + rng.normal(size=(n, 1)) + 2) * rng.lognormal(0, 0.5, p)
     X[:, -1], X[:, -2] = X[:, 0], 0
     z = (X[:, 0] - X[:, 1] - (X[:, 0] - X[:, 1]).mean()) / 2
+    other = np.random.default_rng([seed, 1])
     y = {
         d.Quadratic: z + rng.normal(size=n),
         d.Logistic: np.sign(z + rng.logistic(size=n)),
         d.Poisson: rng.poisson(np.exp(z / 2)),
         d.Multinomial: (z + rng.normal(size=n)).argsort().argsort() * 3 // n,
         d.Cox: np.c_[np.ceil(3 * rng.exponential(np.exp(-z))), rng.random(n) < 0.7],
+        d.Binomial: (z + other.logistic(size=(4, n)) > 0).mean(axis=0),
+        d.NegativeBinomial: other.poisson(other.gamma(2, np.exp(z / 2))),
+        d.Tweedie: other.gamma(other.poisson(np.exp(z / 2))),
+        d.Gamma: other.gamma(2, np.exp(z / 2)),
     }[type(datafit)]
     options = {"fit_intercept": seed % 4 != 2 and not datafit.shift_invariant}
     modifiers = {"positive": seed % 4 == 3}

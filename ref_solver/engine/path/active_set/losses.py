@@ -8,20 +8,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ref_solver import datafits as d
 from ref_solver._jit import inline, routine
 from ref_solver._typing import Floats, Indices
-from ref_solver.datafits import Cox, Logistic, Multinomial, Poisson, Quadratic
 from ref_solver.engine.problem.problem import Problem
 
-QUADRATIC, LOGISTIC, POISSON, MULTINOMIAL, COX = range(5)
+QUADRATIC, LOGISTIC, BINOMIAL, POISSON, NEGATIVE_BINOMIAL, TWEEDIE, MULTINOMIAL, COX = range(8)
 KINDS = {
-    Quadratic: QUADRATIC,
-    Logistic: LOGISTIC,
-    Poisson: POISSON,
-    Multinomial: MULTINOMIAL,
-    Cox: COX,
+    d.Quadratic: QUADRATIC,
+    d.Logistic: LOGISTIC,
+    d.Binomial: BINOMIAL,
+    d.Poisson: POISSON,
+    d.NegativeBinomial: NEGATIVE_BINOMIAL,
+    d.Tweedie: TWEEDIE,
+    d.Gamma: TWEEDIE,
+    d.Multinomial: MULTINOMIAL,
+    d.Cox: COX,
 }
 _VECTOR = 16
+# Up to this, a mean can be squared.
+_MOST_LOG_MEAN = 300.0
 _SERIES = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
 
 
@@ -36,6 +42,8 @@ class Target(NamedTuple):
     weights: Floats
     ties: Indices
     efron: bool
+    #: The negative binomial's size, or Tweedie's power. Gamma's is 2.
+    parameter: float
 
 
 def pack_target(problem: Problem) -> tuple[Target, Indices | slice]:
@@ -55,7 +63,9 @@ def pack_target(problem: Problem) -> tuple[Target, Indices | slice]:
         ties[np.flatnonzero(events)[first + counts - 1]] = counts
     else:
         rows[:, :n] = y == np.arange(len(rows))[:, None] if kind == MULTINOMIAL else y
-    return Target(kind, rows, weights, ties, getattr(problem.datafit, "ties", "") == "efron"), order
+    efron = getattr(problem.datafit, "ties", "") == "efron"
+    parameter = getattr(problem.datafit, "size" if kind == NEGATIVE_BINOMIAL else "power", 2)
+    return Target(kind, rows, weights, ties, efron, float(parameter)), order
 
 
 @inline
@@ -81,10 +91,28 @@ def evaluate(target: Target, z: Floats, residual: Floats, curvature: Floats) -> 
             odds = _exp(y[0, i] * z[0, i])
             miss = 1 / (1 + odds)
             residual[0, i], curvature[0, i] = w[i] * y[0, i] * miss, w[i] * miss * (odds * miss)
+    elif target.kind == BINOMIAL:
+        for i in range(n):
+            odds = _exp(z[0, i])
+            miss = 1 / (1 + odds)
+            residual[0, i] = w[i] * (y[0, i] - (1 - y[0, i]) * odds) * miss
+            curvature[0, i] = w[i] * miss * (odds * miss)
     elif target.kind == POISSON:
         for i in range(n):
             mean = _exp(z[0, i])
             residual[0, i], curvature[0, i] = w[i] * (y[0, i] - mean), w[i] * mean
+    elif target.kind == NEGATIVE_BINOMIAL:
+        size = target.parameter
+        for i in range(n):
+            mean = _exp(min(z[0, i], _MOST_LOG_MEAN))
+            miss = size / (size + mean)
+            residual[0, i] = w[i] * (y[0, i] - mean) * miss
+            curvature[0, i] = w[i] * (1 + y[0, i] * (1 / size)) * mean * miss * miss
+    elif target.kind == TWEEDIE:
+        a, b = 2 - target.parameter, 1 - target.parameter
+        for i in range(n):
+            rising, falling = w[i] * _exp(a * z[0, i]), w[i] * y[0, i] * _exp(b * z[0, i])
+            residual[0, i], curvature[0, i] = falling - rising, a * rising - b * falling
     elif target.kind == MULTINOMIAL:
         _softmax(z, curvature, residual[0], residual[1])
         for k in range(z.shape[0]):
