@@ -33,6 +33,9 @@ class LogLink(Datafit):
         null = self.initial_intercept(y, weights) if y.any() else None
         return explained(self, y, z, weights, null)
 
+    def fold_labels(self, y: Floats) -> np.ndarray:
+        return y > 0
+
 
 def explained(datafit: Datafit, y: Floats, z: Floats, weights: Floats, null: float | None) -> float:
     """Return D², the share of the deviance of the constant predictor `null` that z explains.
