@@ -4,7 +4,13 @@ import importlib
 from typing import Any
 
 from ref_solver.path import alpha_max, path
-from ref_solver.result import ConvergenceWarning, GridEdgeWarning, PathResult, Result
+from ref_solver.result import (
+    ConvergenceWarning,
+    GridEdgeWarning,
+    MissingOffsetWarning,
+    PathResult,
+    Result,
+)
 from ref_solver.solve import solve
 from ref_solver.strategy import Strategy
 
@@ -13,6 +19,7 @@ __version__ = "0.1.0"
 __all__ = [
     "ConvergenceWarning",
     "GridEdgeWarning",
+    "MissingOffsetWarning",
     "PathResult",
     "Result",
     "Strategy",

@@ -1,7 +1,9 @@
 """What `solve` and `path` return."""
 
+import inspect
 import math
 import pickle
+import warnings
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -23,6 +25,23 @@ class ConvergenceWarning(UserWarning):
 
 class GridEdgeWarning(UserWarning):
     """Cross-validation chose an alpha at the edge of its grid, so a better one may lie beyond."""
+
+
+class MissingOffsetWarning(UserWarning):
+    """A model that was fitted with an offset predicts without one."""
+
+
+def warn_missing_offset(subject: str) -> None:
+    """Warn at the first caller outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("ref_solver."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(
+        f"This {subject} was fitted with an offset, but got none for these samples, so it takes "
+        "zero. Pass their offset, or an array of zeros if that is what you mean.",
+        MissingOffsetWarning,
+        stacklevel=level,
+    )
 
 
 @dataclass
@@ -141,6 +160,8 @@ class PathResult:
         z = (X[:, support] @ table).reshape(X.shape[0], len(rows), *outputs) + intercepts[chosen]
         if offset is not None:
             z += finite_array("offset", offset, (len(z), *outputs))[:, None]
+        elif self.has_offset:
+            warn_missing_offset("path")
         if not linear:
             z = self.datafit.inverse_link(z.reshape(-1, *outputs)).reshape(z.shape)
         return z if alpha is None else z[:, 0]

@@ -87,12 +87,14 @@ class LinearModel(Versioned, Predictor):
         """Two classes are -1 and +1. More are one multinomial problem, or one against the rest."""
         weights = task.sample_weight
         classes, codes = inputs.encode(task.y, weights)
-        class_weight = getattr(self, "class_weight", None)
+        class_weight, factors = getattr(self, "class_weight", None), None
         if class_weight is not None:
             totals = np.bincount(codes, weights).astype(np.float64)
-            factors = inputs.class_factors(class_weight, classes, totals)[codes]
-            weights = factors if weights is None else factors * weights
-        task = replace(task, classes=classes, codes=codes, sample_weight=weights)
+            factors = inputs.class_factors(class_weight, classes, totals)
+            weights = factors[codes] if weights is None else factors[codes] * weights
+        task = replace(
+            task, classes=classes, codes=codes, class_factors=factors, sample_weight=weights
+        )
         joint = task.datafit.for_classes(classes.size)
         if joint is not None:
             return replace(task, y=codes.astype(np.float64), datafit=joint)
@@ -108,6 +110,7 @@ class LinearModel(Versioned, Predictor):
         self.coef_, self.intercept_, self.n_iter_ = fitted.coef, fitted.intercept, fitted.n_iter
         self.certificate_, self.converged_ = fitted.certificate, fitted.converged
         self._keep_optional(classes_=task.classes, dual_coef_=fitted.dual_coef)
+        self._keep_optional(_has_offset_=None if task.offset is None else True)
 
     def _keep_optional(self, **attributes: Any) -> None:
         """Set these attributes; None removes what an earlier fit left."""

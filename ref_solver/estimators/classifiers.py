@@ -49,8 +49,9 @@ class SparseLogisticRegression(PenaltyOptions, SingleFit):
 class LinearSVC(FitOptions, SingleFit):
     """Minimise ``||w||**2 / 2 + C * sum_i max(0, 1 - y_i (x_i . w + b))``.
 
-    With three classes or more, each is fitted against the rest. With the hinge loss `dual_coef_`
-    holds the multipliers, from 0 to C, in a row per problem.
+    With three classes or more, each is fitted against the rest. As in scikit-learn, a class's
+    weight then counts only in its own problem. With the hinge loss `dual_coef_` holds the
+    multipliers, from 0 to C, in a row per problem.
 
     Parameters
     ----------
@@ -88,7 +89,5 @@ class LinearSVC(FitOptions, SingleFit):
         task = super()._classification(task)
         if self.loss == "hinge":
             return task
-        # The primal over C * total is a mean loss plus a ridge penalty.
-        total = len(task.y) if task.sample_weight is None else task.sample_weight.sum()
-        task = replace(task, penalty=L1L2(1 / (self.C * total), 0.0))
+        task = replace(task, penalty=L1L2(1 / self.C, 0.0), summed=True)  # the primal over C
         return penalised_intercept(task, self.intercept_scaling)

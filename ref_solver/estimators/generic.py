@@ -9,7 +9,8 @@ from ref_solver.estimators.base import LinearModel, SingleFit
 from ref_solver.estimators.options import FitOptions, documented
 from ref_solver.penalties import L1, Groups, Penalty, Rows
 
-_PARTS = ("datafit", "penalty")
+#: What None stands for.
+_DEFAULTS: dict[str, Any] = {"datafit": Quadratic(), "penalty": L1(0.01)}
 
 
 @dataclass(eq=False, repr=False)
@@ -24,30 +25,39 @@ class AnyModel(FitOptions, LinearModel):
     class_weight: dict[Any, float] | str | None = None
 
     def _datafit(self) -> Datafit:
-        return Quadratic() if self.datafit is None else self.datafit
+        return _or_default("datafit", self.datafit)
 
     def _penalty(self) -> Any:
         if not isinstance(self._datafit(), Datafit):
             raise ValueError(f"datafit must be one such as Quadratic(), got {self.datafit!r}.")
         if self.class_weight is not None and not hasattr(self, "decision_function"):
             raise ValueError(f"class_weight needs a classifier's datafit, got {self._datafit()}.")
-        return L1(0.01) if self.penalty is None else self.penalty
+        return _or_default("penalty", self.penalty)
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the parameters; with `deep`, the datafit's and the penalty's too."""
         params = super().get_params(deep)
-        for part in _PARTS if deep else ():
-            params |= {f"{part}__{name}": v for name, v in _fields(params[part]).items()}
+        for part in _DEFAULTS if deep else ():
+            nested = _fields(_or_default(part, params[part]))
+            params |= {f"{part}__{name}": value for name, value in nested.items()}
         return params
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters. A nested one replaces the datafit or penalty, which are immutable."""
-        for part in _PARTS:
+        for part in _DEFAULTS:
             names = [name for name in params if name.startswith(f"{part}__")]
             changes = {name.removeprefix(f"{part}__"): params.pop(name) for name in names}
-            if changes:
-                params[part] = _changed(params.get(part, getattr(self, part)), changes)
+            given = params.get(part, getattr(self, part))
+            old = _or_default(part, given)
+            # `set_params(**get_params())` leaves None as it is.
+            same = all(_fields(old).get(name, old) is value for name, value in changes.items())
+            if not same:
+                params[part] = _changed(old, changes)
         return super().set_params(**params)
+
+
+def _or_default(part: str, given: Any) -> Any:
+    return _DEFAULTS[part] if given is None else given
 
 
 def _fields(part: Any) -> dict[str, Any]:
@@ -73,8 +83,8 @@ def _changed(part: Any, changes: dict[str, Any]) -> Any:
 class GeneralizedLinearEstimator(AnyModel, SingleFit):
     """Minimise ``datafit(y, X w + b) + penalty(w)``.
 
-    It is a classifier with `Logistic`, `Multinomial`, `SquaredHinge` and `SVMDual`, and otherwise
-    a regressor. With `SVMDual` the intercept is penalised, as in `LinearSVC`.
+    It is a classifier if its datafit `classifies`, as `Logistic`, `Multinomial`, `SquaredHinge`
+    and `SVMDual` do. With `SVMDual` the intercept is penalised, as in `LinearSVC`.
 
     Parameters
     ----------

@@ -15,6 +15,7 @@ from ref_solver._typing import Floats
 from ref_solver._validation import finite_array
 from ref_solver.datafits.base import inherits
 from ref_solver.estimators.inputs import checked_matrix, new_matrix, sample_weights
+from ref_solver.result import warn_missing_offset
 
 # NumPy converts X to float64 for a product, so it is given this many entries at a time.
 _CONVERTED_ENTRIES = 1 << 18
@@ -68,6 +69,8 @@ class Predictor(BaseEstimator):
         z = _product(self._matrix(X), self.coef_.T) + self.intercept_
         if is_classifier(self) and z.shape[1] == 1:
             z = z[:, 0]
+        if offset is None and hasattr(self, "_has_offset_"):
+            warn_missing_offset(type(self).__name__)
         return z if offset is None else z + finite_array("offset", offset, z.shape)
 
     def predict(self, X: Any, offset: ArrayLike | None = None) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Choose the linear SVM's C by cross-validation."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -57,7 +57,7 @@ class LinearSVCCV(FitOptions, PathSearch):
         return box if self.loss == "hinge" else L1L2(1.0, 0.0)
 
     def _classification(self, task: Task) -> Task:
-        return replace(self._single()._classification(task), summed=self.loss != "hinge")
+        return self._single()._classification(task)
 
     def _strongest(self, task: Task) -> float:
         weights = np.ones(len(task.y)) if task.sample_weight is None else task.sample_weight

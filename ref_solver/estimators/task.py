@@ -76,9 +76,11 @@ class Task:
     #: A classifier's classes, and each sample's index among them.
     classes: np.ndarray | None = None
     codes: Indices | None = None
+    #: The factors on each class that are part of `sample_weight`.
+    class_factors: Floats | None = None
     #: The value of a last column of X that stands in for the intercept, or 0 if there is none.
     constant: float = 0.0
-    #: Whether a path is given values of C, the factor on the summed loss, in place of alpha.
+    #: Whether the loss is a sum, not a mean. A path is then given values of its factor C.
     summed: bool = False
     #: The labels of a Cox model's strata, which the last column of y indexes.
     strata: np.ndarray | None = None
@@ -137,9 +139,7 @@ class Task:
         mute_solver()
         paths, options = [], dict(limits, tol=self.tol, max_iter=self.max_iter)
         for problem in self._problems():
-            weights = problem["sample_weight"]
-            total = len(self.y) if weights is None or not self.summed else weights.sum()
-            strengths = 1 / (alphas * total) if self.summed else alphas
+            strengths = 1 / (alphas * _total_weight(problem)) if self.summed else alphas
             paths.append(path(**problem, alphas=strengths, **options))
             alphas = alphas[: paths[-1].alphas.size]
         supports, rows = zip(*(fits._on_support() for fits in paths), strict=True)
@@ -171,12 +171,21 @@ class Task:
     def _problems(self) -> list[dict[str, Any]]:
         names = ("X", "datafit", "penalty", "sample_weight", "fit_intercept", "standardize")
         shared = {name: getattr(self, name) for name in names}
-        if not self.separate:
-            return [dict(shared, y=self.y, offset=self.offset)]
-        return [
-            dict(shared, y=y, offset=None if self.offset is None else self.offset[:, k])
-            for k, y in enumerate(self.y.T)
-        ]
+        problems = [dict(shared, y=self.y, offset=self.offset)]
+        if self.separate:
+            problems = [shared | self._column(k) for k in range(self.y.shape[1])]
+        for problem in problems if self.summed else ():
+            alpha = self.penalty.alpha / _total_weight(problem)
+            problem["penalty"] = replace(self.penalty, alpha=alpha)
+        return problems
+
+    def _column(self, k: int) -> dict[str, Any]:
+        """Return what one problem has of its own. As in LIBLINEAR, "the rest" has no factor."""
+        y, weights = self.y[:, k], self.sample_weight
+        if self.class_factors is not None:
+            weights = weights / np.where(y > 0, 1.0, self.class_factors[self.codes])
+        offset = None if self.offset is None else self.offset[:, k]
+        return {"y": y, "offset": offset, "sample_weight": weights}
 
     def _join(self, parts: list[tuple[Any, Any, Any, Any]]) -> Fitted:
         coefs, intercepts, n_iters, certificates = zip(*parts, strict=True)
@@ -190,6 +199,11 @@ class Task:
         if isinstance(self.datafit, Multinomial):  # a common shift changes nothing, so fix it
             intercept = intercept - intercept.mean()
         return Fitted(coef, intercept, *state)
+
+
+def _total_weight(problem: dict[str, Any]) -> float:
+    weights = problem["sample_weight"]
+    return len(problem["y"]) if weights is None else weights.sum()
 
 
 def mute_solver(module: str = __name__) -> None:
