@@ -14,7 +14,7 @@ import numpy as np
 
 from ref_solver._frames import Encoding, listed
 from ref_solver._typing import Floats, Indices
-from ref_solver.penalties import Groups, Penalty, Rows
+from ref_solver.penalties import Box, Groups, Penalty, Rows
 from ref_solver.penalties.base import SeriesWeights
 
 
@@ -23,6 +23,8 @@ def by_position(penalty: Any, encoding: Encoding | None, n_features: int) -> Any
     scalar = penalty.penalty if isinstance(penalty, Rows | Groups) else penalty
     if not isinstance(scalar, Penalty):
         return penalty  # the solver refuses it
+    if isinstance(penalty, Box) and encoding is not None:
+        return _box(penalty, _Features(encoding, n_features))
     if scalar.weights is None and not isinstance(penalty, Groups):
         return penalty
     features, labels = _Features(encoding, n_features), None
@@ -93,6 +95,16 @@ class _Features:
                 + (known if self.named else "X has no column names: pass a frame.")
             )
         return np.asarray(found[0])
+
+
+def _box(box: Box, features: _Features) -> Box:
+    """Give a column's bounds to each of its levels."""
+    ends = {
+        name: np.array(end)[features.sources]
+        for name, end in (("lower", box.lower), ("upper", box.upper))
+        if isinstance(end, tuple) and features.are_columns(len(end))
+    }
+    return replace(box, **ends)  # type: ignore[arg-type]
 
 
 def _members(codes: Indices) -> list[Indices]:

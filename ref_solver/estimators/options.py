@@ -38,7 +38,8 @@ class PenaltyOptions(FitOptions):
 
 
 _SHARED = {
-    "weights": "array or dict\nFactors on each feature's penalty, in order or by name; 0 frees it.",
+    "weights": "array or dict\nFactors on each feature's penalty, in order or by name.\n"
+    "Zero leaves the feature free, and infinity excludes it.",
     "positive": "bool\nWhether to constrain the coefficients to be >= 0.",
     "class_weight": "dict or 'balanced'\nFactors on the sample weights of each class.",
     "alphas": "array or int\nThe values to try, or how many. By default they start at `alpha_max`.",

@@ -28,6 +28,8 @@ class Box(Penalty):
             raise ValueError("Box takes neither weights nor positive: set its bounds instead.")
         for name, unbounded in (("lower", -math.inf), ("upper", math.inf)):
             bound = getattr(self, name)
+            if hasattr(bound, "iloc") and any(isinstance(label, str) for label in bound.index):
+                raise ValueError(f"{name} goes by position, not by name: use {name}.to_numpy().")
             if np.ndim(bound):
                 bounds = extended_array(name, bound)
                 if bounds.size == 0 or -unbounded in bounds:

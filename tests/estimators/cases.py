@@ -18,6 +18,8 @@ MODELS = {
     "MCPRegression": e.MCPRegression(0.05, 8, **TIGHT),
     "SCADRegression": e.SCADRegression(0.05, 9, **TIGHT),
     "GroupLasso": e.GroupLasso(1, 0.05, **TIGHT),
+    "SparseGroupLasso": e.SparseGroupLasso(1, 0.05, **TIGHT),
+    "SqrtLasso": e.SqrtLasso(0.5, **TIGHT),
     "MultiTaskElasticNet": e.MultiTaskElasticNet(0.05, **TIGHT),
     "MultiTaskLasso": e.MultiTaskLasso(0.05, **TIGHT),
     "SparseLogisticRegression": e.SparseLogisticRegression(0.02, **TIGHT),
@@ -28,6 +30,8 @@ MODELS = {
     "LassoCV": e.LassoCV(**SEARCH),
     "ElasticNetCV": e.ElasticNetCV(**SEARCH),
     "MCPRegressionCV": e.MCPRegressionCV(gamma=8, **SEARCH),
+    "SparseGroupLassoCV": e.SparseGroupLassoCV(**SEARCH),
+    "SqrtLassoCV": e.SqrtLassoCV(**SEARCH | {"alphas": [1.0, 0.3]}),
     "SparseLogisticRegressionCV": e.SparseLogisticRegressionCV(**SEARCH),
     "GeneralizedLinearEstimatorCV": e.GeneralizedLinearEstimatorCV(d.Huber(), p.L1(1), **SEARCH),
 }
@@ -56,7 +60,7 @@ def case(name, n=N, n_features=P):
     else:
         y = np.c_[z + 2, X[:, 0] - z] if name.startswith("MultiTask") else z + 2
     model = clone(MODELS[name])
-    if name == "GroupLasso" and n_features == P:
+    if "GroupLasso" in name and n_features == P:
         model.set_params(groups=[[0, 4], [1, 2, 5], [3]])
     return model, X, y
 
@@ -70,7 +74,7 @@ def set_penalty(model, **params):
 
 
 def n_weights(model):
-    return len(model.groups) if isinstance(model, e.GroupLasso) else P
+    return len(model.groups) if hasattr(model, "groups") else P
 
 
 def linear(model, X):

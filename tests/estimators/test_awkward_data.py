@@ -163,7 +163,7 @@ def test_no_penalty_and_more_features_than_samples_interpolates(name, store):
 @storages
 def test_zero_weights_free_their_features(name, store):
     model, X, y = case(name)
-    free = [0, 4] if name == "GroupLasso" else [0]
+    free = [0, 4] if "GroupLasso" in name else [0]
     set_penalty(model, alpha=1e3, weights=np.arange(n_weights(model)) > 0).fit(store(X), y)
     assert np.flatnonzero(np.atleast_2d(model.coef_).any(axis=0)).tolist() == free
     assert np.abs(gradient(name, model, X, y)[[*free, -1]]).max() < 1e-5

@@ -231,6 +231,21 @@ def violation(penalty, coef, gradient, norms):
     return worst
 
 
+def convex_penalty(scalar, terms, flat):
+    """Return the penalty on cvxpy's flat variable."""
+    import cvxpy as cp
+
+    total, ratio = 0, getattr(scalar, "l1_ratio", 1.0)
+    for weight, entries in terms:
+        part = flat[list(entries)]
+        if name(scalar) == "SparseGroup":
+            size = ratio * cp.norm(part, 1) + (1 - ratio) * cp.norm(part, 2)
+        else:
+            size = ratio * cp.norm(part, 2) + (1 - ratio) / 2 * cp.sum_squares(part)
+        total += weight * scalar.alpha * size
+    return total
+
+
 def convex_optimum(X, y, datafit, penalty, w, offset, fit_intercept):
     """Return the coefficients and intercept that cvxpy finds."""
     import cvxpy as cp
@@ -274,12 +289,6 @@ def convex_optimum(X, y, datafit, penalty, w, offset, fit_intercept):
         constraints += [coef >= lower.clip(-1e3), coef <= upper.clip(None, 1e3)]
     else:
         ends, constraints = scalar.interval, constraints + [coef >= 0] * scalar.positive
-        flat, ratio = cp.vec(coef, order="C"), getattr(scalar, "l1_ratio", 1.0)
-        for weight, entries in terms:
-            part = flat[list(entries)]
-            size = ratio * cp.norm(part, 2) + (1 - ratio) / 2 * cp.sum_squares(part)
-            if name(scalar) == "SparseGroup":
-                size = ratio * cp.norm(part, 1) + (1 - ratio) * cp.norm(part, 2)
-            objective += weight * scalar.alpha * size
+        objective += convex_penalty(scalar, terms, cp.vec(coef, order="C"))
     cp.Problem(cp.Minimize(objective), constraints).solve(cp.CLARABEL, canon_backend="SCIPY")
     return coef.value.clip(*ends), intercept.value[0] * fit_intercept
