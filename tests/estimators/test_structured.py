@@ -1,4 +1,9 @@
-"""The sparse group Lasso and the multitask elastic net, against their peers."""
+"""The sparse group Lasso, the multitask elastic net and the square-root Lasso, against peers."""
+
+import importlib.util
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -53,20 +58,34 @@ def test_the_sparse_group_lassos_alpha_max_is_exact(data, ratio):
     assert top == pytest.approx(optimize.brentq(excess, 0, 100, xtol=1e-15), rel=1e-12)
 
 
-def test_the_sparse_group_lasso_is_skglms(data):
-    skglm = pytest.importorskip("skglm", reason="skglm is not installed")
-    groups = np.arange(0, 61, 5, dtype=np.int32), np.arange(60, dtype=np.int32)
-    penalty = skglm.penalties.WeightedL1GroupL2(0.2, np.full(12, 0.7), np.full(60, 0.3), *groups)
-    solver = skglm.solvers.GroupBCD(ws_strategy="fixpoint", tol=1e-10)
-    theirs = skglm.GeneralizedLinearEstimator(
-        skglm.datafits.QuadraticGroup(*groups), penalty, solver
-    )
-    ours = e.SparseGroupLasso(5, 0.2, 0.3, fit_intercept=False, **TIGHT)
-    assert_allclose(ours.fit(*data).coef_, theirs.fit(*data).coef_, atol=1e-6)
+SKGLM = """
+import numpy as np
+from skglm import GeneralizedLinearEstimator, datafits, experimental, penalties, solvers
+X, y = np.load("X.npy"), np.load("y.npy")
+groups = np.arange(0, 61, 5, dtype=np.int32), np.arange(60, dtype=np.int32)
+grouped = GeneralizedLinearEstimator(
+    datafits.QuadraticGroup(*groups),
+    penalties.WeightedL1GroupL2(0.2, np.full(12, 0.7), np.full(60, 0.3), *groups),
+    solvers.GroupBCD(ws_strategy="fixpoint", tol=1e-10),
+)
+rooted = experimental.SqrtLasso(2.0, tol=1e-10, fit_intercept=False)
+np.save("coefs.npy", [model.fit(X, y).coef_ for model in (grouped, rooted)])
+"""
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("skglm"), reason="skglm is not installed")
+def test_the_sparse_group_and_square_root_lassos_are_skglms(data, tmp_path):
+    for name, array in zip("Xy", data, strict=True):
+        np.save(tmp_path / name, array)
+    uncompiled = os.environ | {"NUMBA_DISABLE_JIT": "1"}  # skglm does not cache its kernels
+    subprocess.run([sys.executable, "-c", SKGLM], cwd=tmp_path, env=uncompiled, check=True)
+    models = e.SparseGroupLasso(5, 0.2, 0.3), e.SqrtLasso(2.0)
+    ours = [model.set_params(fit_intercept=False, **TIGHT).fit(*data).coef_ for model in models]
+    assert_allclose(ours, np.load(tmp_path / "coefs.npy"), atol=1e-6)
 
 
 def test_the_search_chooses_alpha_and_l1_ratio_as_a_grid_search_does(data):
-    grid = {"alpha": [1.0, 0.3, 0.1], "l1_ratio": [0, 0.8]}
+    grid = {"alpha": [1.0, 0.1, 0.003], "l1_ratio": [0, 0.8]}
     search = e.SparseGroupLassoCV(5, l1_ratio=grid["l1_ratio"], alphas=grid["alpha"], cv=2, **TIGHT)
     model = e.SparseGroupLasso(5, **TIGHT)
     wanted = GridSearchCV(model, grid, cv=2, scoring="neg_mean_squared_error").fit(*data)

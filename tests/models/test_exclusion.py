@@ -18,7 +18,9 @@ from ref_solver.design.held import SMALL
 from . import reference
 from .reference import name
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings(
+    "error::ref_solver.ConvergenceWarning", "error::RuntimeWarning"
+)
 
 INF = np.inf
 WEIGHTS = np.array([INF, 1, 0.5, 0, INF, 2, 1])

@@ -111,14 +111,6 @@ def test_a_column_in_large_units_is_as_good_as_free():
     )
 
 
-def test_it_is_skglms():
-    peer = pytest.importorskip("skglm.experimental", reason="skglm is not installed")
-    X, y, _ = draw(50, 20)
-    theirs = peer.SqrtLasso(2.0, tol=1e-10, fit_intercept=False).fit(X, y)
-    ours = SqrtLasso(2.0, tol=1e-10, fit_intercept=False).fit(X, y)
-    assert_allclose(ours.coef_, theirs.coef_, atol=1e-6)
-
-
 def test_the_search_scores_as_a_grid_search_does():
     X, y, _ = draw(45, 60)
     search = SqrtLassoCV(n_alphas=5, eps=0.05, cv=3, tol=1e-10).fit(X, y)
