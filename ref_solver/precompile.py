@@ -89,6 +89,8 @@ def _models(y: np.ndarray) -> Iterator[tuple[np.ndarray, d.Datafit, Any]]:
         yield y, d.Quadratic(), penalty
     yield y, d.Quadratic(), p.LogSum(1.0)
     yield y, d.Quadratic(), p.Groups(lasso, 5)
+    yield y, d.Quadratic(), p.Groups(p.SparseGroup(1.0), 5)
+    yield y, d.SqrtQuadratic(), lasso
     yield np.c_[y, y**2], d.MultiTaskQuadratic(), p.Rows(lasso)
     yield y, d.Huber(), lasso
     yield np.sign(y), d.Logistic(), lasso

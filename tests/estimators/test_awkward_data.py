@@ -36,7 +36,9 @@ def test_scaling_y_and_alpha_scales_the_solution(name, scale):
     model, X, y = case(name)
     scaled = clone(model.fit(X, y))
     alphas = np.array(model.alphas if name in SEARCHES else model.alpha)
-    if hasattr(model, "l1_ratio"):  # the ridge term has the loss's units already
+    if name.startswith("Sqrt"):  # its loss has the penalty's units
+        alphas = alphas / scale
+    if "ElasticNet" in name:  # the ridge term has the loss's units already
         scaled.set_params(l1_ratio=scale / (scale + 1))
         alphas = alphas * (scale + 1) / (2 * scale)
     if hasattr(model, "datafit"):
@@ -86,7 +88,7 @@ def test_repeated_columns(name, store):
         single = np.sqrt(2) * X
     else:
         single, ratio = X, getattr(model, "l1_ratio", 1)
-        if ratio < 1:
+        if ratio < 1 and "Group" not in name:  # the rest is a ridge
             strength = getattr(twice, "alpha_", None) or model.alpha
             set_penalty(model, alpha=strength * (1 + ratio) / 2, l1_ratio=2 * ratio / (1 + ratio))
     model.fit(single, y)
