@@ -32,10 +32,10 @@ model = GeneralizedLinearEstimatorCV(
     rule="1se",
 ).fit(X, y)
 
-for rule in ("best", "1se"):
-    choice = model.at(rule)
+for alpha in [*model.alphas_[model.alphas_ > model.alpha_][2::3], model.alpha_]:
+    choice = model.at(alpha)
     size, accuracy = choice.coef_.any(axis=0).sum(), choice.score(X_test, y_test)
-    print(f"{rule}: {size} genes classify {accuracy:.0%} of {len(y_test)} new samples rightly.")
+    print(f"alpha = {alpha:.3f}: {size} genes, right on {accuracy:.0%} of the new samples.")
 
 panel = np.flatnonzero(model.coef_.any(axis=0))
 effects = model.coef_[:, panel] * X.to_numpy()[:, panel].std(axis=0)

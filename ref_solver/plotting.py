@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from ref_solver._typing import Floats
 from ref_solver._validation import check_count
@@ -118,6 +119,10 @@ def _alpha_axes(ax: Axes | None, alphas: Floats) -> Axes:
         ax = pyplot.subplots(figsize=(7, 4.2), layout="constrained")[1]
     if alphas.all():
         ax.set_xscale("log")
+        if 4 < alphas.max() / alphas.min() < 100:  # Matplotlib's own labels would overlap
+            ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            ax.xaxis.set_major_formatter("{x:g}")
+            ax.xaxis.set_minor_formatter(NullFormatter())
     elif alphas.any():
         ax.set_xscale("symlog", linthresh=alphas[alphas > 0].min())
     ax.set_xlabel("alpha")

@@ -41,7 +41,7 @@ def edge_advice(task: Task, grid: Floats, fits: FittedPath, index: int, default:
         remedy = "lower eps" if default else f"add {weaker} values to alphas"
         return f"{chosen}, the weak edge of its grid. A {weaker} one may score better: {remedy}."
     if alpha == grid[0] and not _is_null(task, fits, default):
-        remedy = f"give {stronger} values as alphas"
+        remedy = "lower eps" if default else f"add {stronger} values to alphas"
         return (
             f"{chosen}, the strong edge of its grid. A {stronger} one may score better: {remedy}."
         )

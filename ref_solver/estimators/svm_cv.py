@@ -15,6 +15,9 @@ from ref_solver.estimators.task import Task
 from ref_solver.penalties import L1L2, Penalty
 from ref_solver.result import Work
 
+# Five decades lead from nearly all samples inside the margin to a nearly hard margin.
+_EPS = 1e-5
+
 
 @documented
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -30,13 +33,15 @@ class LinearSVCCV(FitOptions, PathSearch):
     alphas : array or int
         The values of C to try, or how many. By default they start at one over the samples' summed
         squared distance from their mean, where nearly every sample is inside the margin.
+    eps : float
+        The default grid's smallest value over its largest. A lower one widens it at both ends.
     """
 
     loss: str = "hinge"
     intercept_scaling: float = 1.0
     class_weight: dict[Any, float] | str | None = None
     n_alphas: int = 16
-    eps: float = 1e-5
+    eps: float = _EPS
 
     @property
     def C_(self) -> float:
@@ -64,4 +69,4 @@ class LinearSVCCV(FitOptions, PathSearch):
         design = as_design(check_matrix(task.X), True, Work())
         squares, means = design.moments(weights[None] / weights.sum())
         spread = (squares - means**2).sum()
-        return float(1 / (weights.sum() * (spread if spread > 0 else 1.0)))
+        return float((self.eps / _EPS) ** 0.5 / (weights.sum() * (spread if spread > 0 else 1.0)))

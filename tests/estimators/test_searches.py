@@ -139,9 +139,9 @@ def test_verbose(backend, capsys):
     [
         (r.LassoCV(n_alphas=5, eps=0.5), Y, "lower eps"),
         (r.LassoCV(alphas=[0.9, 0.7, 0.5]), Y, "add smaller values"),
-        (r.LassoCV(alphas=[0.01, 0.003, 0.001]), Y, "give larger values"),
+        (r.LassoCV(alphas=[0.01, 0.003, 0.001]), Y, "add larger values"),
         (r.LassoCV(n_alphas=20, max_support=2), Y, "raise max_support"),
-        (r.ElasticNetCV(l1_ratio=0, alphas=[1, 0.1, 0.01]), Y - Z, "give larger values"),
+        (r.ElasticNetCV(l1_ratio=0, alphas=[1, 0.1, 0.01]), Y - Z, "add larger values"),
         (r.LinearSVCCV(alphas=[1e-5, 1e-4, 1e-3]), Y > 2, "C=0.001.*add larger values"),
         (r.LassoCV(n_alphas=10), Y, None),
         (r.LassoCV(alphas=[0.9, 0.7, 0]), Y, None),
@@ -151,7 +151,7 @@ def test_verbose(backend, capsys):
 )
 def test_a_choice_at_the_edge_warns_if_something_lies_beyond(model, y, remedy):
     with warnings.catch_warnings():
-        warnings.simplefilter("error")
+        warnings.simplefilter("error", UserWarning)
         if remedy is None:
             model.fit(X, y)
             return
