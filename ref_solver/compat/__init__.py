@@ -1,0 +1,1 @@
+"""Other packages' interfaces over this solver: `compat.sklearn` and `compat.skglm`."""
