@@ -108,6 +108,8 @@ class Fit:
         if placeholder:
             self.scale = np.zeros(problem.design.size)
             problem.design.rescale(self.scale)
+        if problem.loss.strata is not None:
+            self._drop_idle_columns(problem)
         self.problem, self.strategy = problem, strategy or Strategy()
         self.parts = assemble(problem, self.strategy)
         self.start = self._start(coef_init)
@@ -141,6 +143,13 @@ class Fit:
             offset = np.ascontiguousarray(offset.T).reshape(-1, len(y))
         loss = datafit.bind(np.asfortranarray(y), weights)
         return Problem(design, loss, self.output_shape, fit_intercept, offset)
+
+    def _drop_idle_columns(self, problem: Problem) -> None:
+        """Fix at 0 a column that is constant within strata: it would drift on rounding alone."""
+        g, varies = self.penalty.g, problem.varies_within_strata().astype(np.float64)
+        if not varies.all() and g.lower <= 0 <= g.upper and self.penalty.layout.limits is None:
+            problem.design.rescale(varies)
+            self.scale = varies if self.scale is None else varies * self.scale
 
     def _dual_problem(
         self, X: Matrix, y: Floats, weights: Floats, offset: Floats | None

@@ -70,9 +70,8 @@ class _PartialLikelihood(Loss):
     """Sums over risk sets are kept as logarithms, since z can span more than exp can."""
 
     def __init__(self, datafit: Cox, y: Floats, weights: Floats) -> None:
+        super().__init__(datafit, y, weights)
         line = timeline(y)
-        # Start times before every event, and a single stratum, change nothing.
-        super().__init__(datafit, y[:, 1:3] if line.nested and y.shape[1] > 2 else y, weights)
         self.sets, self.n_times = risk_sets(line), line.times.size
         self.strata = line.strata if line.bounds.size > 2 else None
         events = np.flatnonzero(line.event)

@@ -8,9 +8,11 @@ from statsmodels.duration.hazard_regression import PHReg
 from ref_solver import Strategy, alpha_max, path, solve
 from ref_solver.datafits import Cox
 from ref_solver.engine.model.structured import exact_hessian
+from ref_solver.engine.path.batches import Batches
+from ref_solver.engine.path.follow import Leg, follow
 from ref_solver.penalties import L1, L1L2, MCP, Box
 
-from ..solver.seams import pose
+from ..solver.seams import Watched, pose
 from . import brute
 
 pytestmark = pytest.mark.filterwarnings(
@@ -68,6 +70,30 @@ def test_a_whole_path_is_optimal_with_more_features_than_events(layout, store):
         assert brute.violations(X, y, w, coef, alpha).max() < 1e-7
 
 
+@each_layout
+@each_rule
+@pytest.mark.parametrize("n", [64, 90])  # without padding, and with it
+def test_the_compiled_follower_needs_no_help(layout, ties, n):
+    X, y, w = brute.draw(layout, n, 20)
+    fit = pose(X, y, Cox(ties), L1(1), sample_weight=w)
+    alphas, shortcut = fit.alpha_max() * np.geomspace(1, 0.01, 15), Watched(Batches(fit.problem))
+    fits = list(follow(fit.parts, [shortcut], Leg(fit.penalty, alphas, fit.start, 1e-9, 100)))
+    assert all(shortcut.results) and len(shortcut.results) == len(fits)
+    coef = np.zeros(20)
+    coef[fits[-1].entries] = fits[-1].coefs[-1]
+    assert brute.violations(X, y, w, coef, alphas[-1], ties=ties).max() < 1e-9
+
+
+@pytest.mark.parametrize("jump", [20, 45, 800])
+def test_a_path_is_right_when_late_entrants_dwarf_the_risks_before_them(jump):
+    X, y, w = brute.draw("entry")
+    late = np.arange(len(y)) % 2
+    y[:, :2] += 1000 * late[:, None]
+    fits = path(X, y, Cox(), L1(1), n_alphas=6, sample_weight=w, offset=jump * late, tol=1e-9)
+    for alpha, coef in zip(fits.alphas, fits.coefs, strict=True):
+        assert brute.violations(X, y, w, coef, alpha).max() < 1e-9
+
+
 @pytest.mark.parametrize("strategy", [None, Strategy.paper()], ids=["tuned", "paper"])
 def test_splitting_a_row_in_time_changes_nothing(strategy):
     X, y, _ = brute.draw("plain")
@@ -93,6 +119,20 @@ def test_what_a_column_varies_between_strata_changes_nothing(store, penalty):
     shifted = np.c_[X + np.outer(y[:, 3], [1e5, 0, 0, 0, 0]), y[:, 3]]
     fit = solve(store(shifted), y, Cox(), penalty)
     np.testing.assert_allclose(fit.coef, np.r_[expected.coef, 0], atol=1e-5)
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("standardize", [False, True])
+def test_a_free_column_that_is_constant_within_strata_stays_at_zero(store, standardize):
+    X, y, w = brute.draw("both")
+    options = {"sample_weight": w, "standardize": standardize, "tol": 1e-10}
+    constant = np.c_[0.37 * y[:, 3] + 1, y[:, 3] == 7, 1e9 + y[:, 3]]
+    expected = np.r_[solve(X, y, Cox(), L1(0), **options).coef, 0, 0, 0]
+    fit = solve(store(np.c_[X, constant]), y, Cox(), L1(0), **options)
+    np.testing.assert_allclose(fit.coef, expected, rtol=1e-6)
+    assert not solve(store(constant), y, Cox(), L1(0), **options).coef.any()
+    y[:, 3] = np.arange(len(y))
+    assert not solve(store(X), y, Cox(), L1(0), **options).coef.any()
 
 
 def test_the_certificate_is_the_violation_on_columns_centred_within_strata():

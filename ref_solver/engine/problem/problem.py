@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ref_solver._threads import slices
-from ref_solver._typing import Floats, Indices
+from ref_solver._typing import Floats, Indices, Mask
 from ref_solver.datafits import Loss, MultiTaskQuadratic, Quadratic
 from ref_solver.design.matrix import Columns, Design
 from ref_solver.engine.penalty.layout import NONE, BlockPenalty, Subset
@@ -16,6 +16,8 @@ from ref_solver.engine.problem.point import Point, Predictor
 
 # Centring subtracts two numbers of the size of the squared norm, so less than this is rounding.
 _CENTRING_NOISE = 1e-13
+# A product of two vectors is known to this share of the product of their norms.
+_PRODUCT_NOISE = 1e-15
 # Stands for zero curvature: the step is then huge, but no square of it overflows.
 _FLAT = 1e-140
 # The null model's intercept is solved to this share of its residual.
@@ -120,6 +122,16 @@ class Problem:
         assert self.loss.strata is not None
         totals = np.bincount(self.loss.strata, weights)
         return columns.binned(weights, self.loss.strata, totals.size) / np.sqrt(totals)
+
+    def varies_within_strata(self) -> Mask:
+        """Return which columns correlate, beyond rounding, with noise centred in each stratum."""
+        design, strata = self.design, self.loss.strata
+        assert strata is not None
+        noise = np.random.default_rng(0).normal(size=(2, strata.size))
+        for row in noise:
+            row -= (np.bincount(strata, row) / np.bincount(strata))[strata]
+        products = np.abs(design.correlate(noise)).max(axis=1)
+        return products > _PRODUCT_NOISE * design.dual_norm(noise) * design.norms
 
     def per_entry(self, subset: Subset, per_feature: Floats) -> Floats:
         """Give each entry its feature's value."""

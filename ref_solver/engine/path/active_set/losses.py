@@ -11,6 +11,8 @@ import numpy as np
 from ref_solver import datafits as d
 from ref_solver._jit import inline, routine
 from ref_solver._typing import Floats, Indices
+from ref_solver.datafits._risk_sets import Timeline, timeline
+from ref_solver.engine.penalty.layout import NONE
 from ref_solver.engine.problem.problem import Problem
 
 QUADRATIC, LOGISTIC, BINOMIAL, POISSON, NEGATIVE_BINOMIAL, TWEEDIE, MULTINOMIAL, COX = range(8)
@@ -31,19 +33,33 @@ _MOST_LOG_MEAN = 300.0
 _SERIES = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
 
 
-class Target(NamedTuple):
-    """For Cox, samples go by falling time, and y holds each event's weight.
+class RiskSets(NamedTuple):
+    """Cox's samples go by stratum, which start at `bounds`, and then by falling time.
 
-    The last of the events at one time then has their number in `ties`.
+    The last of the events at one time has their number in `ties`. With late entry, a sample is at
+    risk up to the place `until` in its stratum, and sums are differences, which use `spare`. If
+    they cancel, the steps fail or the datafit refuses their certificate.
     """
+
+    bounds: Indices
+    ties: Indices
+    until: Indices
+    spare: Floats
+    efron: bool
+
+
+class Target(NamedTuple):
+    """For Cox, y holds each event's weight."""
 
     kind: int
     y: Floats
     weights: Floats
-    ties: Indices
-    efron: bool
+    sets: RiskSets
     #: The negative binomial's size, or Tweedie's power. Gamma's is 2.
     parameter: float
+
+
+_NO_SETS = RiskSets(NONE, NONE, NONE, np.empty(0), False)
 
 
 def pack_target(problem: Problem) -> tuple[Target, Indices | slice]:
@@ -51,21 +67,30 @@ def pack_target(problem: Problem) -> tuple[Target, Indices | slice]:
     kind, y, n = KINDS[type(problem.datafit)], problem.loss.y, problem.design.n_samples
     width = -(-n // _VECTOR) * _VECTOR
     rows, weights = np.zeros((problem.n_tasks, width)), np.zeros(width)
-    ties, order = (
-        np.zeros(width, dtype=np.int64),
-        np.lexsort((y[:, 1], -y[:, 0])) if kind == COX else slice(None),
-    )
-    weights[:n] = problem.loss.weights[order]
-    if kind == COX:
-        times, events = y[order].T
-        rows[0, :n] = events * weights[:n]
-        _, first, counts = np.unique(times[events > 0], return_index=True, return_counts=True)
-        ties[np.flatnonzero(events)[first + counts - 1]] = counts
-    else:
-        rows[:, :n] = y == np.arange(len(rows))[:, None] if kind == MULTINOMIAL else y
-    efron = getattr(problem.datafit, "ties", "") == "efron"
+    if isinstance(problem.datafit, d.Cox):
+        line = timeline(y)
+        order = np.lexsort((line.event, -line.leave, -line.strata))
+        weights[:n] = problem.loss.weights[order]
+        rows[0, :n] = line.event[order] * weights[:n]
+        sets = _pack_risk_sets(line, order, width, problem.datafit.ties == "efron")
+        return Target(kind, rows, weights, sets, 0.0), order
+    weights[:n] = problem.loss.weights
+    rows[:, :n] = y == np.arange(len(rows))[:, None] if kind == MULTINOMIAL else y
     parameter = getattr(problem.datafit, "size" if kind == NEGATIVE_BINOMIAL else "power", 2)
-    return Target(kind, rows, weights, ties, efron, float(parameter)), order
+    return Target(kind, rows, weights, _NO_SETS, float(parameter)), slice(None)
+
+
+def _pack_risk_sets(line: Timeline, order: Indices, width: int, efron: bool) -> RiskSets:
+    leave, events = line.leave[order], np.flatnonzero(line.event[order])
+    starts = np.flatnonzero(np.diff(line.strata[order], prepend=-1))
+    ties, until = np.zeros(width, dtype=np.int64), NONE
+    _, first, counts = np.unique(leave[events], return_index=True, return_counts=True)
+    ties[events[first + counts - 1]] = counts
+    if (line.enter > line.bounds[line.strata]).any():
+        ends = np.maximum(np.searchsorted(-leave, -line.enter[order]), np.arange(order.size))
+        until = np.zeros(width, dtype=np.int64)
+        until[: order.size] = ends - starts.repeat(np.diff(starts, append=order.size))
+    return RiskSets(np.append(starts, width), ties, until, np.empty(until.size + 1), efron)
 
 
 @inline
@@ -119,7 +144,8 @@ def evaluate(target: Target, z: Floats, residual: Floats, curvature: Floats) -> 
             for i in range(n):
                 residual[k, i] = w[i] * (y[k, i] - curvature[k, i])
     else:
-        _partial_likelihood(target, z[0], residual[0], curvature)
+        for s in range(target.sets.bounds.size - 1):
+            _partial_likelihood(target, s, z[0], residual[0], curvature)
 
 
 @routine
@@ -139,22 +165,31 @@ def _softmax(z: Floats, p: Floats, top: Floats, total: Floats) -> None:
 
 
 @routine
-def _partial_likelihood(target: Target, z: Floats, residual: Floats, curvature: Floats) -> None:
+def _partial_likelihood(
+    target: Target, stratum: int, z: Floats, residual: Floats, curvature: Floats
+) -> None:
     """The curvature is Breslow's, which is near enough to Efron's to steer by."""
-    y, expected, risk, rate = target.y[0], curvature[0], curvature[1], curvature[2]
-    top = total = hazard = 0.0
+    sets = target.sets
+    a, b, late, spare = sets.bounds[stratum], sets.bounds[stratum + 1], sets.until.size, sets.spare
+    y, weights, ties, until = target.y[0][a:b], target.weights[a:b], sets.ties[a:b], sets.until[a:b]
+    expected, risk, rate = curvature[0][a:b], curvature[1][a:b], curvature[2][a:b]
+    z, residual = z[a:b], residual[a:b]
+    top, total, hazard = z[0], 0.0, 0.0
     for i in range(z.size):
         top = max(top, z[i])
     for i in range(z.size):
-        risk[i], residual[i] = target.weights[i] * _exp(z[i] - top), y[i]
+        risk[i], residual[i] = weights[i] * _exp(z[i] - top), y[i]
+    if late:
+        _sum_by_entry(until, risk, spare)
     for i in range(z.size):
-        total, count, expected[i], rate[i] = total + risk[i], target.ties[i], 0.0, 0.0
+        total += risk[i] - spare[i] if late else risk[i]
+        count, expected[i], rate[i] = ties[i], 0.0, 0.0
         if count:
             share = tied = own = 0.0
             for e in range(i + 1 - count, i + 1):
                 share, tied = share + y[e] / count, tied + risk[e]
             for e in range(count):
-                gone = e / count if target.efron else 0.0
+                gone = e / count if sets.efron else 0.0
                 step = share / (total - gone * tied)
                 expected[i], own = expected[i] + step, own + gone * step
             for e in range(i + 1 - count, i + 1):
@@ -162,8 +197,46 @@ def _partial_likelihood(target: Target, z: Floats, residual: Floats, curvature: 
             rate[i] = expected[i] / total
     for i in range(z.size - 1, -1, -1):
         hazard += expected[i]
-        expected[i] = risk[i] * hazard
+        expected[i] = risk[i] * (_since_entry(until, i, hazard, spare) if late else hazard)
         residual[i] -= expected[i]
+
+
+@routine
+def _sum_by_entry(until: Indices, terms: Floats, out: Floats) -> None:
+    """Write at each place the sum of the terms whose samples are at risk up to it."""
+    for i in range(until.size):
+        out[i] = 0.0
+    for i in range(until.size):
+        out[until[i]] += terms[i]
+    out[until.size] = 0.0
+
+
+@inline
+def _since_entry(until: Indices, i: int, total: float, totals: Floats) -> float:
+    """Record a running sum over time, and return its growth while sample i was at risk."""
+    totals[i] = total
+    return total - totals[until[i]]
+
+
+@routine
+def _cox_hessian_times(
+    sets: RiskSets, stratum: int, curvature: Floats, x: Floats, out: Floats
+) -> None:
+    a, b, late, spare = sets.bounds[stratum], sets.bounds[stratum + 1], sets.until.size, sets.spare
+    expected, risk, rate = curvature[0][a:b], curvature[1][a:b], curvature[2][a:b]
+    x, out, until, total = x[a:b], out[a:b], sets.until[a:b], 0.0
+    if late:
+        for i in range(x.size):
+            out[i] = risk[i] * x[i]
+        _sum_by_entry(until, out, spare)
+    for i in range(x.size):
+        total += out[i] - spare[i] if late else risk[i] * x[i]
+        out[i] = total * rate[i]
+    total = 0.0
+    for i in range(x.size - 1, -1, -1):
+        total += out[i]
+        own = _since_entry(until, i, total, spare) if late else total
+        out[i] = expected[i] * x[i] - risk[i] * own
 
 
 @routine
@@ -177,14 +250,8 @@ def hessian_times(target: Target, curvature: Floats, x: Floats, output: int, out
                     x[i] * target.weights[i] * curvature[output, i] * (own - curvature[k, i])
                 )
     elif target.kind == COX:
-        total = 0.0
-        for i in range(x.size):
-            total += curvature[1, i] * x[i]
-            out[0, i] = total * curvature[2, i]
-        total = 0.0
-        for i in range(x.size - 1, -1, -1):
-            total += out[0, i]
-            out[0, i] = curvature[0, i] * x[i] - curvature[1, i] * total
+        for s in range(target.sets.bounds.size - 1):
+            _cox_hessian_times(target.sets, s, curvature, x, out[0])
     else:
         for i in range(x.size):
             out[0, i] = curvature[0, i] * x[i]

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ref_solver._typing import Floats, Indices, Mask
-from ref_solver.datafits import Cox
 from ref_solver.engine.optimality import batch
 from ref_solver.engine.optimality.batch import strengths
 from ref_solver.engine.optimality.certificate import kind
@@ -42,8 +41,6 @@ class Line(NamedTuple):
 def least_alpha(problem: Problem, penalty: BlockPenalty) -> float:
     """Return the least alpha that a tracker can take: infinity for an unknown model."""
     known = type(problem) is Problem and type(problem.datafit) in KINDS
-    if type(problem.datafit) is Cox and problem.loss.y.shape[1] > 2:
-        return math.inf  # the compiled loss has no start times or strata
     return batch.least_alpha(problem, penalty) if known else math.inf
 
 
