@@ -85,7 +85,7 @@ class _SurvivalModel(LinearModel):
         z, grid = self._linear(X, offset), np.atleast_1d(finite_array("times", times))
         if grid.ndim != 1:
             raise ValueError(f"times must be one-dimensional, got shape {grid.shape}.")
-        codes = np.zeros(z.size, dtype=np.intp)
+        codes: Indices = np.zeros(z.size, dtype=np.intp)
         if hasattr(self, "strata_"):
             if strata is None:
                 raise ValueError("This model has a baseline hazard for each stratum: give strata=.")
