@@ -88,10 +88,10 @@ def test_the_compiled_follower_needs_no_help(layout, ties, n):
 def test_a_path_is_right_when_late_entrants_dwarf_the_risks_before_them(jump):
     X, y, w = brute.draw("entry")
     late = np.arange(len(y)) % 2
-    y[:, :2] += 1000 * late[:, None]
+    y[:, :2] += y.max() * late[:, None]
     fits = path(X, y, Cox(), L1(1), n_alphas=6, sample_weight=w, offset=jump * late, tol=1e-9)
     for alpha, coef in zip(fits.alphas, fits.coefs, strict=True):
-        assert brute.violations(X, y, w, coef, alpha).max() < 1e-9
+        assert brute.violations(X, y, w, coef, alpha, offset=jump * late).max() < 1e-9
 
 
 @pytest.mark.parametrize("strategy", [None, Strategy.paper()], ids=["tuned", "paper"])
