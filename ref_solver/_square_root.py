@@ -32,9 +32,11 @@ from ref_solver.result import Step
 _MOST_FALL = 0.1
 # A warm start may interpolate y. The first fit assumes at least this share of the null residual.
 _LEAST_FIRST_SIGMA = 1e-2
+# Below this share of the null residual, a residual is rounding.
+_LEAST_SIGMA = 1e-14
 # Each fit's gap may use up this share of `tol`, and this much less after a step without progress.
 _INNER_SHARE = 0.1
-# Steps in a row that do not lower the gap to this share, before giving up.
+# Steps in a row that lower neither the gap nor the bracket to this share, before giving up.
 _PATIENCE, _PROGRESS = 5, 0.9
 # A coefficient that the line takes to this share of its size is heading for zero.
 _VANISHED = 1e-9
@@ -49,6 +51,41 @@ class _Fit(NamedTuple):
     scores: Scores
 
 
+class _Bracket(NamedTuple):
+    """Levels on either side of the root."""
+
+    low: float
+    high: float
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
+    def narrowed(self, level: float, image: float) -> "_Bracket":
+        """A fit's `image`, a * sigma, lies between its level and the root.
+
+        Fits are inexact, so the newest overrules an end that contradicts it.
+        """
+        if image <= level:
+            return _Bracket(self.low if self.low <= image else 0.0, min(self.high, image))
+        return _Bracket(max(self.low, image), self.high if self.high >= image else 2 * image)
+
+    def guard(self, level: float, bisect: bool) -> float:
+        """Return this level if it is inside, and else the middle."""
+        if self.low == 0:
+            return min(level, self.high)
+        inside = self.low <= level <= self.high and not bisect
+        return level if inside else math.sqrt(self.low) * math.sqrt(self.high)
+
+
+def _secant(old: _Fit, new: _Fit, a: float) -> float:
+    """Return the root if sigma^2 is linear in level^2, or constant if there is only one fit."""
+    slope = 0.0 if old is new else (old.sigma**2 - new.sigma**2) / (old.level**2 - new.level**2)
+    if a**2 * slope >= 1:
+        return math.inf
+    return a * math.sqrt(max(new.sigma**2 - slope * new.level**2, 0.0) / (1 - a**2 * slope))
+
+
 def check_penalty(penalty: Any) -> None:
     """Require a convex penalty that is proportional to alpha."""
     scalar = penalty.penalty if isinstance(penalty, Groups) else penalty
@@ -61,7 +98,7 @@ def _sigma(point: Point) -> float:
 
 
 class SquareRoot:
-    """The solver. Its last two least-squares fits serve from one alpha to the next.
+    """The solver. Its last two fits, and the one with the best dual point, serve the next alpha.
 
     `root` is the square root of the samples' total weight, so the residual's norm is root * sigma.
     """
@@ -69,6 +106,7 @@ class SquareRoot:
     def __init__(self, parts: Parts, penalty: BlockPenalty, root: float) -> None:
         self.parts, self.problem, self.penalty, self.root = parts, parts.problem, penalty, root
         self._fits: list[_Fit] = []
+        self._dual: _Fit | None = None
 
     def alpha_of(self, level: float, point: Point) -> float:
         """Return the alpha whose solution is `point`, the least-squares fit at this level."""
@@ -88,28 +126,36 @@ class SquareRoot:
     ) -> Outcome:
         """Fit at one level after another, until the best point is near the best dual bound."""
         a, unit, fits = (penalty.alpha or 0) / self.root, self.problem.null_scales[0], self._fits
-        penalty, history, idle = self.penalty.at(a), list[Step](), 0
-        point = self.parts.settle(penalty, point, tol)
-        fit = fits[-1] if fits else self._scored(a * _sigma(point), point)
-        best, least, bound, size = point, self._objective(penalty, point), 0.0, 0
+        penalty, parts = self.penalty.at(a), self.parts._replace(score=self._score)
+        best = parts.settle(penalty, point, tol)
+        fit = fits[-1] if fits else self._scored(a * _sigma(best), best)
+        least, bracket = self._objective(penalty, best), _Bracket(0.0, a * unit)
+        bound = self._dual_bound(penalty, self._dual) if self._dual else 0.0
+        history, size, idle = list[Step](), 0, 0
         while True:
-            target = self._root(a) if fits else a * max(fit.sigma, _LEAST_FIRST_SIGMA * unit)
+            width, target = bracket.width, a * max(fit.sigma, _LEAST_FIRST_SIGMA * unit)
+            if fits:
+                bracket = bracket.narrowed(fit.level, a * fit.sigma)
+                target = bracket.guard(_secant(fits[0], fit, a), bisect=idle > 0)
             for point in (fit.point, *self._on_the_line(target)):
                 if (objective := self._objective(penalty, point)) <= least:
                     best, least = point, objective
-            bound = max(bound, self._dual_bound(penalty, fit))
+            if fit is not self._dual and (higher := self._dual_bound(penalty, fit)) > bound:
+                bound, self._dual = higher, fit
             gap = max(least - bound, 0.0) / unit
-            idle = idle + 1 if history and gap > _PROGRESS * history[-1].certificate else 0
-            support, elapsed = self._support(best), time.perf_counter() - started
+            closer = _INNER_SHARE * tol * a * unit < bracket.width < _PROGRESS * width
+            lower = not history or gap < _PROGRESS * history[-1].certificate
+            idle = 0 if closer or lower else idle + 1
+            support, elapsed = self._blocks(best).size, time.perf_counter() - started
             history.append(Step(self.root * least, gap, support, size, elapsed))
             if gap <= tol:
                 return Outcome(best, "converged", history)
             if len(history) > max_iter or idle >= _PATIENCE:
                 return Outcome(best, "max_iter" if idle < _PATIENCE else "stalled", history)
 
-            level = max(target, _MOST_FALL * fit.level) if fits and a else target
+            floor = max(_MOST_FALL * fit.level, _LEAST_SIGMA * a * unit) if fits and a else 0.0
+            level = max(target, floor)
             limits = _INNER_SHARE ** (1 + idle) * tol, max_iter, started
-            parts = self.parts._replace(score=self._score)
             outcome = minimise(parts, self.penalty.at(level), fit.point, *limits)
             fit, size = self._scored(level, outcome.point), outcome.history[-1].working_set_size
             fits[:] = [*[old for old in fits if old.level != level][-1:], fit]
@@ -129,16 +175,6 @@ class SquareRoot:
         gap = self._objective(own, point) - self._dual_bound(own, fit)
         gap = max(gap / self.problem.null_scales[0], 0.0)
         return fit.scores._replace(certificate=gap, expected_certificate=gap)
-
-    def _root(self, a: float) -> float:
-        """Return the secant's level, or else `a * sigma`, which never passes the root."""
-        old, new = self._fits[0], self._fits[-1]
-        if old is not new:
-            slope = (old.sigma**2 - new.sigma**2) / (old.level**2 - new.level**2)
-            if 0 <= a**2 * slope < 1:
-                at_zero = max(new.sigma**2 - slope * new.level**2, 0.0)
-                return a * math.sqrt(at_zero / (1 - a**2 * slope))
-        return a * new.sigma
 
     def _on_the_line(self, level: float) -> Iterator[Point]:
         """Yield the point for this level on the line through the last two fits, if any."""
@@ -164,9 +200,6 @@ class SquareRoot:
             if layout.bounds is None
             else np.unique(layout.bounds.searchsorted(entries, "right") - 1)
         )
-
-    def _support(self, point: Point) -> int:
-        return int(self._blocks(point).size)
 
     def _dual_bound(self, penalty: BlockPenalty, fit: _Fit) -> float:
         """Return the dual objective at the fit's residual, scaled until it is feasible.

@@ -85,6 +85,15 @@ def test_a_path_leaves_zero_at_alpha_max_and_ends_in_basis_pursuit():
         assert alone.objective == pytest.approx(fits.objectives[k], abs=1e-9 * np.linalg.norm(y))
 
 
+@pytest.mark.parametrize("noise", [1, 1e-6])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_coarse_path_converges_on_nearly_square_data(seed, noise):
+    rng = np.random.default_rng(seed)  # where sigma bends sharply, and secants overshoot
+    X = rng.normal(size=(51, 58)) + seed * rng.normal(size=(51, 1))
+    y = X[:, 0] - X[:, 1] + noise * rng.normal(size=51)
+    assert path(X, y, SqrtQuadratic(), p.L1(1), n_alphas=15, tol=1e-7).converged.all()
+
+
 def test_without_noise_the_true_coefficients_are_found():
     X, y, _ = draw(40, 100, noise=0)
     model = SqrtLasso(1.0, tol=1e-10).fit(X, y)
