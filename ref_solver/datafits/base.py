@@ -80,6 +80,8 @@ class Datafit:
     def log_probabilities(self, z: Floats) -> Floats:
         """Return a classifier's log probabilities, with a column per class."""
         p = self.inverse_link(z)
+        if p.min() < 0 or p.max() > 1:
+            raise ValueError(f"{type(self).__name__}'s inverse_link must return probabilities.")
         with np.errstate(divide="ignore"):
             if z.ndim == 1:
                 return np.column_stack([np.log1p(-p), np.log(p)])

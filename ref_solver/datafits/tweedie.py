@@ -6,12 +6,12 @@ import numpy as np
 
 from ref_solver._typing import Floats
 from ref_solver._validation import check_number
-from ref_solver.datafits.base import sigmoid, softplus, x_log_x
+from ref_solver.datafits.base import softplus, x_log_x
 from ref_solver.datafits.gamma import Gamma
 from ref_solver.datafits.means import LogLink
 
 # Newton's method leaves the square of its last step, and the conjugate's error is that squared.
-_LAST_STEP, _MOST_STEPS = 1e-4, 60
+_LAST_STEP, _MOST_STEPS = 1e-3, 60
 
 
 @dataclass(frozen=True)
@@ -59,12 +59,15 @@ class Tweedie(LogLink):
         a, zero = 2.0 - self.power, y == 0
         if a == 0:
             return Gamma().conjugate(y, u)
-        log_y = np.log(y + zero)
         if a == 1:
-            return x_log_x(y + u) - u - y * log_y
+            return x_log_x(y + u) - u - x_log_x(y)
+        result, some = np.zeros(u.shape), np.flatnonzero(~zero & (u != 0))  # at u = 0 it is 0
+        result[zero] = (x_log_x(u[zero]) - u[zero]) / a
+        u, log_y = u[some], np.log(y[some])
         unit = np.exp(a * log_y)
-        t = _unit_root(a, u / unit * ~zero)
-        return u * (log_y + t) - unit * _unit_loss(a, t) + zero * (x_log_x(u) - u) / a
+        t = _unit_root(a, u / unit)
+        result[some] = u * (log_y + t) - unit * _unit_loss(a, t)
+        return result
 
 
 def _unit_loss(a: float, t: Floats) -> Floats:
@@ -78,11 +81,13 @@ def _unit_root(a: float, v: Floats) -> Floats:
     if a == 0.5:
         return 2 * np.arcsinh(v / 2)
     # With |t| = softplus(s), s - c softplus(s) = log|v|. That is concave: approach from the left.
-    goal, c = np.log(np.abs(v) + (v == 0)), np.where(v > 0, 1 - a, a)
+    goal, c = np.log(np.abs(v)), np.where(v > 0, 1 - a, a)
     s = np.maximum(goal, goal / (1 - c))
     for _ in range(_MOST_STEPS):
-        step = (goal - s + c * softplus(s)) / (1 - c * sigmoid(s))
+        most = 1 / (1 + np.exp(-np.abs(s)))
+        slope = 1 - c * (0.5 + np.copysign(most - 0.5, s))
+        step = (goal - s + c * (np.maximum(s, 0) - np.log(most))) / slope
         s += step
-        if not step.max() > _LAST_STEP:
+        if not step.max(initial=0) > _LAST_STEP:
             break
     return np.sign(v) * softplus(s)

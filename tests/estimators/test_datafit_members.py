@@ -92,6 +92,17 @@ def test_a_multinomial_or_a_hinge_can_have_its_own_link():
     assert not hasattr(e.GeneralizedLinearEstimator(d.SquaredHinge()), "predict_proba")
 
 
+def test_a_link_that_gives_no_probabilities_is_named():
+    @dataclass(frozen=True)
+    class Signed(d.Logistic):
+        def inverse_link(self, z):
+            return np.tanh(z / 2)
+
+    _, X, y = case("SparseLogisticRegression")
+    with pytest.raises(ValueError, match="Signed's inverse_link"):
+        e.GeneralizedLinearEstimator(Signed()).fit(X, y).predict_proba(X)
+
+
 def test_a_subclass_with_its_own_link_is_scored_on_its_predictions():
     @dataclass(frozen=True)
     class Inflated(d.Poisson):

@@ -8,6 +8,7 @@ from ref_solver import datafits as d
 from ref_solver.engine.assembly import with_shortcuts
 from ref_solver.engine.optimality import batch
 from ref_solver.engine.optimality.scores import score_all
+from ref_solver.engine.optimality.tweedie import TweedieLosses
 from ref_solver.engine.path.active_set.tracker import Tracker
 from ref_solver.engine.path.batches import Batches
 from ref_solver.engine.path.follow import Leg, follow
@@ -127,3 +128,18 @@ def test_uneven_grids(alphas):
     )
     assert fits.converged.all()
     np.testing.assert_allclose(fits.objectives, plain.objectives, atol=1e-5)
+
+
+@pytest.mark.parametrize("power", [1 + 1e-7, 1.3, 1.97])
+def test_tweedies_batch_bounds_fenchels_gap_tightly(power):
+    rng, datafit = np.random.default_rng(0), d.Tweedie(power)
+    loss = datafit.bind(rng.gamma(rng.poisson(2, 50)), rng.dirichlet(np.ones(50)))
+    shares = 1 - np.geomspace(1e-6, 1, 25)
+    z = rng.normal(size=(shares.size, 50))
+    u = shares[:, None] * [loss.gradient(row) for row in z]
+    values = np.array([loss.value(row) for row in z])
+    gaps = values + [loss.conjugate(row) for row in u] - np.vecdot(u, z)
+    losses = TweedieLosses(loss, z[:, None])
+    np.testing.assert_allclose(losses.values, values, rtol=1e-12)
+    excess = (losses.fenchel_gap(shares) - gaps) / values
+    assert excess.min() > -1e-13 and excess.max() < 1e-11

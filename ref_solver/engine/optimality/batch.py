@@ -13,6 +13,7 @@ import numpy as np
 from ref_solver._typing import Floats, Indices
 from ref_solver.design.matrix import Design
 from ref_solver.engine.optimality.certificate import kind, least_threshold
+from ref_solver.engine.optimality.tweedie import TweedieLosses
 from ref_solver.engine.penalty.layout import BlockPenalty, widen
 from ref_solver.engine.problem.problem import Problem
 from ref_solver.penalties import L1, L1L2
@@ -89,7 +90,7 @@ def certify(
 ) -> Certified:
     """Certify the points whose coefficients on `entries` are the rows of `coefs`."""
     design, (count, n_tasks), weights = problem.design, intercepts.shape, penalty.layout.weights
-    losses = _Losses(problem, _predictors(problem, entries, coefs, intercepts))
+    losses = _losses(problem, _predictors(problem, entries, coefs, intercepts))
     residuals, certificates, last = losses.residuals, np.zeros(count), None
     if problem.fit_intercept:
         sums = residuals.sum(axis=2, keepdims=True)
@@ -208,3 +209,9 @@ class _Losses:
         conjugates = problem.datafit.conjugate(self.y, (self.gradient.T * share.repeat(n)).T)
         products = np.vecdot(self.residuals, self.z).sum(axis=1)
         return self.values + conjugates.reshape(-1, n) @ problem.loss.weights + share * products
+
+
+def _losses(problem: Problem, z: Floats) -> _Losses | TweedieLosses:
+    if TweedieLosses.applies(problem.loss):
+        return TweedieLosses(problem.loss, z)
+    return _Losses(problem, z)
