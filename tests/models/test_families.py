@@ -13,8 +13,8 @@ from sklearn.utils.estimator_checks import check_estimator
 from ref_solver import GeneralizedLinearEstimator as Model
 from ref_solver import GeneralizedLinearEstimatorCV as Search
 from ref_solver import datafits as d
+from ref_solver import path, solve
 from ref_solver import penalties as p
-from ref_solver import solve
 from ref_solver.checks import check_datafit
 
 from . import reference
@@ -154,6 +154,15 @@ def test_a_small_delta_reaches_the_linear_programs_optimum(quantile, n_features,
     )
     assert optimum - 1e-6 / 2 <= narrow.objective <= optimum + 1e-7
     assert narrow.work.entries <= 20 * wide.work.entries
+
+
+@pytest.mark.parametrize("quantile", [0.002, 0.01, 0.995])
+def test_an_extreme_quantile_steps_onto_the_steep_side(quantile):
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        X, y = rng.normal(size=(150, 4)), rng.normal(3 * np.sign(0.5 - quantile), 1.2, 150)
+        fits = path(X, y, d.QuantileHuber(quantile, 0.01), p.L1(1), n_alphas=3, eps=0.1)
+        assert fits.converged.all()
 
 
 def test_the_quantile_score_is_the_share_of_the_best_constants_loss():

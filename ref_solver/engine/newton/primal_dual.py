@@ -42,8 +42,10 @@ class PrimalDualNewton(Newton):
         self._step_dual(predictor)
         excess = predictor.z[0] - self.problem.loss.y
         slope, size = np.where(excess < 0, -self._lower, self._upper), np.abs(excess)
-        left = slope - self._dual * np.sign(excess) + min(self._damping, 1.0) * slope
-        curvature = np.where(size <= self._delta, slope, left) / np.maximum(size, self._delta)
+        left = slope * (1 + self._damping) - self._dual * np.sign(excess) * (size > self._delta)
+        # Enough damping reaches the bound, with which no step can fail.
+        bound = self.problem.datafit.max_curvature
+        curvature = np.minimum(left / np.maximum(size, self._delta), bound)
         self._last = predictor, curvature
         return curvature * self.problem.loss.weights
 
