@@ -30,7 +30,7 @@ class KeptPath(LinearModel):
     """An estimator that holds one model of a path, and can give any other."""
 
     def _keep_path(self, task: Task, fits: FittedPath) -> None:
-        used = fits.rows.any(axis=(0, *range(2, fits.rows.ndim)))
+        used = np.asarray(fits.rows.any(axis=(0, *range(2, fits.rows.ndim))))
         kept = {name: getattr(fits, name) for name in _ARRAYS}
         if task.constant and used[-1:].any() and fits.support[-1] == task.X.shape[1] - 1:
             kept["intercepts"], used[-1] = task.constant * fits.rows[:, -1], False
@@ -39,7 +39,7 @@ class KeptPath(LinearModel):
         kept |= {"support": fits.support[used], "rows": fits.rows[:, used]}
         kept |= {"converged": fits.certificates <= task.tol, "work": np.array(astuple(fits.work))}
         kept |= {"has_offset": task.offset is not None}
-        vars(self).update({f"_path_{name}_": value for name, value in kept.items()})
+        self._keep_optional(**{f"_path_{name}_": value for name, value in kept.items()})
 
     @property
     def path_(self) -> PathResult:
@@ -50,12 +50,12 @@ class KeptPath(LinearModel):
                 f"This {type(self).__name__} was pickled without its path. Fit it again."
             )
         kept = {name: vars(self)[f"_path_{name}_"] for name in (*_ARRAYS, "converged", "work")}
-        datafit = self._datafit()
+        kept["work"], datafit = Work(*kept["work"].tolist()), self._datafit()
         if hasattr(self, "classes_"):
             datafit = datafit.for_classes(self.classes_.size) or datafit
         return _EstimatorPath._stored_sparsely(
             self.coef_.shape[-1],
-            **kept | {"work": Work(*kept["work"].tolist())},
+            **kept,
             datafit=datafit,
             has_offset=vars(self)["_path_has_offset_"],
             _model=copy.copy(self),  # which a later fit leaves as it is

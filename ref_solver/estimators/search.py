@@ -125,7 +125,8 @@ class PathSearch(KeptPath):
         if share < 1 and fitted.certificate == math.inf:
             relax.warn_undetermined(name, stacklevel=3)
         _warn_missed(name, task, folds, fits, share)
-        if advice := edge_advice(task, grid, fits, index, default=not np.ndim(self.alphas)):
+        default = isinstance(self.alphas, numbers.Integral | None)
+        if advice := edge_advice(task, grid, fits, index, default):
             warnings.warn(f"{name} chose {advice}", GridEdgeWarning, stacklevel=3)
         return self
 
@@ -154,9 +155,9 @@ class PathSearch(KeptPath):
             paths = run(whole) if limited else []
             reached = [fits.alphas for fits in paths] or list(grids)
             jobs: list[Any] = [
-                partial(score_fold, *pair, *split, scorer, for_scorer, shares)
-                for pair in zip(tasks, reached, strict=True)
-                for split in splits
+                partial(score_fold, task, alphas, train, test, scorer, for_scorer, shares)
+                for task, alphas in zip(tasks, reached, strict=True)
+                for train, test in splits
             ]
             # With one candidate, its own path need not wait for the scores.
             done = run(jobs + (whole if len(tasks) == 1 and not limited else []))

@@ -42,7 +42,7 @@ def make_splits(cv: Any, task: Task, metadata: dict[str, Any]) -> list[Split]:
 def _needed(task: Task) -> Mask:
     """Return a row for each kind of sample that every fold needs: a class, events or non-zeros."""
     if task.classes is not None:
-        return task.codes == np.arange(task.classes.size)[:, None]
+        return np.asarray(task.codes == np.arange(task.classes.size)[:, None])
     labels = [part.datafit.fold_labels(part.y) for part in task.parts()]
     kinds = [
         each == label

@@ -28,8 +28,12 @@ class LinearSVCCV(FitOptions, PathSearch):
 
     Parameters
     ----------
-    loss, intercept_scaling, fit_intercept
-        As in `LinearSVC`.
+    loss : 'hinge' or 'squared_hinge'
+        The loss of `LinearSVC`.
+    fit_intercept : bool
+        Whether to add a constant column, whose coefficient is penalised too.
+    intercept_scaling : float
+        That column's value.
     alphas : array or int
         The values of C to try, or how many. By default they start at one over the samples' summed
         squared distance from their mean, where nearly every sample is inside the margin.

@@ -137,7 +137,8 @@ class Task:
     def path(self, alphas: Floats, **limits: Any) -> FittedPath:
         """Fit for each alpha, from the strongest penalty, until any problem reaches a limit."""
         mute_solver()
-        paths, options = [], dict(limits, tol=self.tol, max_iter=self.max_iter)
+        options: dict[str, Any] = dict(limits, tol=self.tol, max_iter=self.max_iter)
+        paths = []
         for problem in self._problems():
             strengths = 1 / (alphas * _total_weight(problem)) if self.summed else alphas
             paths.append(path(**problem, alphas=strengths, **options))

@@ -1,6 +1,6 @@
 """Run the paths of a search: through joblib, on the fit's own threads, or one by one."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -26,7 +26,7 @@ def progress(verbose: bool, total: int, name: str) -> Iterator[Callable[[Any], A
 
 
 def run(
-    jobs: list[Callable[[], Any]],
+    jobs: Sequence[Callable[[], Any]],
     count: Callable[[Any], Any] | None,
     n_jobs: int | None,
     threads: bool,
