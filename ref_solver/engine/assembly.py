@@ -1,6 +1,5 @@
 """Put a solver together from a strategy. Nothing below this file asks which strategy that is."""
 
-import math
 from collections.abc import Sequence
 from functools import partial
 
@@ -29,9 +28,7 @@ from ref_solver.engine.problem.point import Point
 from ref_solver.engine.problem.problem import Problem
 from ref_solver.engine.problem.svm_dual import SVMDualProblem
 from ref_solver.engine.problem.working_set import InnerSolver, WorkingSet
-from ref_solver.engine.quadratic.gram import GramDescent, Products
-from ref_solver.engine.quadratic.minimiser import TunedMinimiser
-from ref_solver.engine.quadratic.support_solve import SupportSolve
+from ref_solver.engine.quadratic.minimiser import tuned_minimiser
 from ref_solver.engine.shortcut import Shortcut
 from ref_solver.strategy import Strategy
 
@@ -51,7 +48,7 @@ def assemble(problem: Problem, strategy: Strategy) -> Parts:
 
 def _with_primal_newton(parts: Parts, problem: SVMDualProblem, strategy: Strategy) -> Parts:
     """Let Newton's method on the primal take over from the SVM's descent, on every sample."""
-    descent = _tuned(problem, strategy, most=svm_primal.cost(problem.design))
+    descent = tuned_minimiser(problem, strategy.anderson, most=svm_primal.cost(problem.design))
     primal = svm_primal.PrimalNewton(problem, lambda: descent.spent)
     grow, inner = partial(primal.grow, parts.grow), partial(least_squares, problem, descent)
     return parts._replace(grow=grow, inner_solver=partial(with_shortcuts, problem, [primal], inner))
@@ -99,15 +96,9 @@ def with_shortcuts(
 def _inner_solver(problem: Problem, strategy: Strategy) -> InnerSolver:
     solve_model: Minimiser = partial(inner_solver, anderson=strategy.anderson)
     if strategy.tuned:
-        solve_model = _tuned(problem, strategy)
+        solve_model = tuned_minimiser(problem, strategy.anderson)
     if problem.datafit.quadratic:
         return partial(least_squares, problem, solve_model, known=np.zeros(problem.design.size))
     if type(problem.datafit) is QuantileHuber:
         return PrimalDualNewton(problem, solve_model, problem.datafit)
     return Newton(problem, solve_model, _STALE if strategy.tuned else 0.0, strategy.anderson)
-
-
-def _tuned(problem: Problem, strategy: Strategy, most: float = math.inf) -> TunedMinimiser:
-    products = Products(problem)
-    shortcuts = GramDescent(products), SupportSolve(products)
-    return TunedMinimiser(shortcuts, strategy.anderson, most=most)

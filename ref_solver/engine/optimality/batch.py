@@ -6,7 +6,7 @@ that line bound every other gradient, and only features near the threshold need 
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ref_solver._typing import Floats, Indices
 from ref_solver.design.matrix import Design
 from ref_solver.engine.optimality.certificate import kind, least_threshold
 from ref_solver.engine.optimality.tweedie import TweedieLosses
-from ref_solver.engine.penalty.layout import BlockPenalty, widen
+from ref_solver.engine.penalty.layout import BlockPenalty, Layout, widen
 from ref_solver.engine.problem.problem import Problem
 from ref_solver.penalties import L1, L1L2
 
@@ -26,7 +26,7 @@ GradientError = Callable[[Indices, Floats], Floats]
 
 
 class Anchor(NamedTuple):
-    """A point of the path: its residual, and each entry's gradient over the penalty's slope."""
+    """A point of the path: its residual, and each block's gradient over the penalty's slope."""
 
     alpha: float
     residual: Floats
@@ -34,7 +34,7 @@ class Anchor(NamedTuple):
 
 
 class Certified(NamedTuple):
-    """A row for each point. Entries that are not `seen` are below the threshold at them all."""
+    """A row for each point. Blocks that are not `seen` are below the threshold at them all."""
 
     objectives: Floats
     certificates: Floats
@@ -52,10 +52,10 @@ def strengths(penalty: BlockPenalty) -> tuple[float, float]:
 
 
 def least_alpha(problem: Problem, penalty: BlockPenalty) -> float:
-    """Return the least alpha that `certify` covers: infinity but for an elastic net on dense X."""
-    layout, l1 = penalty.layout, strengths(penalty)[0]
-    plain = type(penalty.scalar) in (L1, L1L2) and layout.width == 1 and layout.bounds is None
-    if not (plain and l1 > 0) or problem.design.is_sparse:
+    """Return the least alpha that `certify` covers: infinity but for an elastic net."""
+    l1 = strengths(penalty)[0]
+    covered = penalty.layout.is_plain or problem.datafit.conjugate is not None
+    if not (type(penalty.scalar) in (L1, L1L2) and l1 > 0 and covered):
         return np.inf
     return max(least_threshold(problem, penalty), np.finfo(float).tiny) / l1
 
@@ -67,15 +67,23 @@ def anchor(problem: Problem, penalty: BlockPenalty, alpha: float, residual: Floa
     return Anchor(alpha, residual, _critical_alphas(penalty, neg_grad.ravel(), slice(None)))
 
 
-def _critical_alphas(penalty: BlockPenalty, neg_grad: Floats, entries: Indices | slice) -> Floats:
-    """Return the alpha below which each entry would leave zero."""
-    sizes = np.maximum(neg_grad, 0) if penalty.g.lower == 0 else np.abs(neg_grad)
+def _critical_alphas(penalty: BlockPenalty, neg_grad: Floats, blocks: Indices | slice) -> Floats:
+    """Return the alpha below which each block would leave zero."""
+    outward = np.maximum(neg_grad, 0) if penalty.g.lower == 0 else neg_grad
+    sizes = _sizes(penalty.layout, outward)[1]
     weights, l1 = penalty.layout.weights, strengths(penalty)[0]
-    return (
-        sizes
-        if weights is None and l1 == 1
-        else sizes / (l1 * (1 if weights is None else weights[entries]))
-    )
+    if weights is None:
+        return sizes if l1 == 1 else sizes / l1
+    return sizes / (l1 * weights[blocks])
+
+
+def _sizes(layout: Layout, values: Floats, entries: Indices | None = None) -> tuple[Any, Floats]:
+    """Return the blocks that these entries are in, and their norms. By default all are given."""
+    if layout.is_plain:
+        return entries, np.abs(values)
+    blocks = layout.block_of(np.arange(values.shape[-1]) if entries is None else entries)
+    starts = np.flatnonzero(np.diff(blocks, prepend=-1))
+    return blocks[starts], np.sqrt(np.add.reduceat(values**2, starts, axis=-1))
 
 
 def certify(
@@ -89,7 +97,7 @@ def certify(
     error: GradientError | None = None,
 ) -> Certified:
     """Certify the points whose coefficients on `entries` are the rows of `coefs`."""
-    design, (count, n_tasks), weights = problem.design, intercepts.shape, penalty.layout.weights
+    design, (count, n_tasks), layout = problem.design, intercepts.shape, penalty.layout
     losses = _losses(problem, _predictors(problem, entries, coefs, intercepts))
     residuals, certificates, last = losses.residuals, np.zeros(count), None
     if problem.fit_intercept:
@@ -97,26 +105,32 @@ def certify(
         residuals = residuals - sums * problem.loss.weights
         certificates += np.sqrt((sums**2).sum(axis=(1, 2))) / problem.null_scales[0]
     features: Indices = np.arange(design.size)
-    if entries.size < _MOST_PICKED * design.size and alphas[-1] < before.alpha and not error:
+    few = layout.is_plain and entries.size < _MOST_PICKED * design.size
+    if few and alphas[-1] < before.alpha and not error:
         last = anchor(problem, penalty, alphas[-1], residuals[-1])
         features = _suspects(design, penalty, before, last, alphas, residuals, entries)
     neg_grad = _correlate(design, features, residuals.reshape(count * n_tasks, -1))
     neg_grad = neg_grad.reshape(count, n_tasks, -1).transpose(0, 2, 1).reshape(count, -1)
     seen = widen(features, n_tasks)
-    critical, places = _critical_alphas(penalty, neg_grad, seen), seen.searchsorted(entries)
+    places, seen = (
+        seen.searchsorted(entries),
+        seen if layout.is_plain else np.arange(layout.n_blocks),
+    )
+    critical, (away, sizes) = (
+        _critical_alphas(penalty, neg_grad, seen),
+        _sizes(layout, coefs, entries),
+    )
     last = last or Anchor(alphas[-1], residuals[-1], critical[-1])
 
-    weights = np.ones(seen.size) if weights is None else weights[seen]
-    own, inside = weights[places], neg_grad[:, places]
+    weights = np.ones(seen.size) if layout.weights is None else layout.weights[seen]
+    own, inside = weights[places if layout.is_plain else away], neg_grad[:, places]
     l1, l2 = (share * alphas for share in strengths(penalty))
-    value, inner = l1 * (np.abs(coefs) @ own) + l2 * (coefs**2 @ own) / 2, np.vecdot(inside, coefs)
+    value, inner = l1 * (sizes @ own) + l2 * (sizes**2 @ own) / 2, np.vecdot(inside, coefs)
     outward = strengths(penalty)[0] * critical
     if error:
         bounds = error(entries, coefs).repeat(n_tasks, axis=1)
-        outward, inner = (
-            outward + bounds / weights,
-            inner - np.vecdot(bounds[:, places], abs(coefs)),
-        )
+        outward += _sizes(layout, bounds)[1] / weights
+        inner -= np.vecdot(bounds[:, places], abs(coefs))
     if kind(problem, penalty) == "violation":
         scale = problem.moments(features)[0].repeat(n_tasks) ** -0.5
         scores = (outward - l1[:, None]) * weights
@@ -145,7 +159,8 @@ def _suspects(
     """Return the features that are away from zero, or that the bound does not keep at zero."""
     along = ((before.alpha - alphas) / (before.alpha - last.alpha))[:, None, None]
     off = residuals - before.residual - along * (last.residual - before.residual)
-    drift = (np.sqrt(np.vecdot(off, off).max(axis=1)) / alphas).max() / strengths(penalty)[0]
+    lengths = np.abs(off).max(axis=2) if design.is_sparse else np.sqrt(np.vecdot(off, off))
+    drift = (lengths.max(axis=1) / alphas).max() / strengths(penalty)[0]
     bounds = np.maximum(before.critical_alphas / before.alpha, last.critical_alphas / last.alpha)
     bounds[entries], n_tasks, weights = 1.0, penalty.layout.n_tasks, penalty.layout.weights
     bounds = bounds if n_tasks == 1 else bounds.reshape(-1, n_tasks).max(axis=1)
@@ -154,7 +169,7 @@ def _suspects(
 
 
 def _correlate(design: Design, features: Indices, vectors: Floats) -> Floats:
-    if features.size > _MOST_PICKED * design.size:
+    if design.is_sparse or features.size > _MOST_PICKED * design.size:
         return design.correlate_some(features, vectors).T
     return vectors @ _columns(design, features).T
 
@@ -170,16 +185,19 @@ def _predictors(problem: Problem, entries: Indices, coefs: Floats, intercepts: F
     """Return z for each point, shape (n_points, n_tasks, n)."""
     (count, n_tasks), design = intercepts.shape, problem.design
     features, places = entries, np.arange(entries.size)
-    whole = design.in_place() if entries.size > _MOST_PICKED * design.size else None
-    if whole is not None and not design.storage.scale.size:
-        places, columns = entries // n_tasks, whole
+    many = entries.size > _MOST_PICKED * design.size and not design.is_sparse
+    columns = design.in_place() if many else None
+    if columns is not None and not design.storage.scale.size:
+        features, places = np.arange(design.size), entries // n_tasks
     else:
         if n_tasks > 1:
             features, places = np.unique(entries // n_tasks, return_inverse=True)
-        columns = _columns(design, features)
-    rows = np.zeros((count, n_tasks, len(columns)))
+        columns = None if design.is_sparse else _columns(design, features)
+    rows = np.zeros((count, n_tasks, features.size))
     rows[:, entries % n_tasks, places] = coefs
-    z = (rows.reshape(count * n_tasks, -1) @ columns).reshape(count, n_tasks, -1)
+    rows = rows.reshape(count * n_tasks, features.size)
+    z = design.select(features).combine(rows.T.copy()) if columns is None else rows @ columns
+    z = z.reshape(count, n_tasks, -1)
     z += intercepts[:, :, None]
     return z if problem.offset is None else z + problem.offset
 
@@ -194,7 +212,7 @@ class _Losses:
             self.residuals = -np.array([loss.gradient(row[0]) for row in z])[:, None]
             return
         flat = z.transpose(1, 0, 2).reshape(z.shape[1], -1)
-        self.y, flat = np.tile(loss.y, len(z)), flat.T if problem.output_shape else flat[0]
+        self.y, flat = np.tile(loss.y.T, len(z)).T, flat.T if problem.output_shape else flat[0]
         self.values = datafit.value(self.y, flat).reshape(len(z), -1) @ loss.weights
         self.gradient = datafit.gradient(self.y, flat)
         by_output = self.gradient.T.reshape(z.shape[1], len(z), -1).transpose(1, 0, 2)

@@ -1,4 +1,4 @@
-"""Follow an elastic-net path on dense X several values of alpha at a time.
+"""Follow an elastic-net path several values of alpha at a time.
 
 Each batch is solved on the entries that are likely to matter, and certified on all of them. The
 certified prefix is kept, and the gradients show which entries the next batch needs.
@@ -11,7 +11,9 @@ import numpy as np
 
 from ref_solver._typing import Floats, Indices, Mask
 from ref_solver.engine.optimality import batch
-from ref_solver.engine.path.active_set.tracker import Line, Tracker, least_alpha
+from ref_solver.engine.path.active_set.tracker import Tracker
+from ref_solver.engine.path.descents import Descents
+from ref_solver.engine.path.extrapolation import Line
 from ref_solver.engine.path.follow import Leg, Stretch
 from ref_solver.engine.penalty.layout import NONE
 from ref_solver.engine.problem.point import Point, Predictor
@@ -19,11 +21,16 @@ from ref_solver.engine.problem.problem import Problem
 
 # A batch spans this fall in alpha. Its predictors stay in the cache, unless that leaves too few.
 _SPAN, _MOST_PREDICTED, _LEAST_FITS = 0.5, 60_000, 6
+# Where alpha falls further than this in one step, the gradients say little of the next support.
+_COARSE = 0.65
 # An entry is a candidate if its gradient is, or is heading to be, this share of the threshold.
 _NEAR = 0.85
 # After this many batches in a row that certify nothing, the plain method takes one alpha. After
 # that has happened this many times, it takes the rest.
 _TRIES, _FAILURES = 4, 2
+
+
+Follower = Tracker | Descents
 
 
 class _Trail(NamedTuple):
@@ -38,15 +45,23 @@ class _Trail(NamedTuple):
 class Batches:
     """The shortcut. `error` is for a problem whose gradient only approximates the user's."""
 
-    def __init__(self, problem: Problem, error: batch.GradientError | None = None) -> None:
-        self.problem, self.error, self._failures = problem, error, 0
-        self._state: tuple[Tracker, _Trail] | None = None
+    def __init__(
+        self, problem: Problem, method: type[Follower], error: batch.GradientError | None = None
+    ) -> None:
+        self.problem, self.method, self.error, self._failures = problem, method, error, 0
+        self._state: tuple[Follower, _Trail] | None = None
         self._least: float | None = None
 
     def price(self, leg: Leg) -> float:
+        if not self.method.takes(self.problem, leg.penalty, leg.point):
+            return math.inf
         if self._least is None:
-            self._least = least_alpha(self.problem, leg.penalty.at(1.0))
-        applies = leg.strengths[0] >= self._least and leg.max_iter >= _TRIES
+            self._least = batch.least_alpha(self.problem, leg.penalty.at(1.0))
+        alphas = leg.strengths[:2]
+        if self._state is not None and self._state[1].last is leg.point:
+            alphas = np.array([self._state[1].line.alphas[1], alphas[0]])
+        fine = alphas.size == 2 and alphas[1] >= _COARSE * alphas[0]
+        applies = fine and leg.strengths[0] >= self._least and leg.max_iter >= _TRIES
         return 0.0 if applies and self._failures < _FAILURES else math.inf
 
     def attempt(self, leg: Leg) -> list[Stretch] | None:
@@ -54,6 +69,8 @@ class Batches:
         if self._state is None or self._state[1].last is not leg.point:
             self._state = self._start(leg)
         (tracker, trail), alphas = self._state, self._next_alphas(leg)
+        if alphas[0] < _COARSE * trail.line.alphas[1]:
+            return None
         wanted, penalty = _likely(trail, alphas[-1]), tracker.penalty
         for tries in range(1, _TRIES + 1):
             fits = tracker.solve(wanted, leg.point, alphas, leg.tol, trail.line)
@@ -78,14 +95,13 @@ class Batches:
         self._failures, self._state = self._failures + 1, None
         return None
 
-    def _start(self, leg: Leg) -> tuple[Tracker, _Trail]:
+    def _start(self, leg: Leg) -> tuple[Follower, _Trail]:
         problem, penalty = self.problem, leg.penalty.at(1.0)
         start = batch.anchor(problem, penalty, 0.0, problem.residual(leg.point.predictor))
         alpha = max(start.critical_alphas.max(), leg.strengths[0])
         anchors = (start._replace(alpha=alpha),) * 2
-        return Tracker(problem, penalty), _Trail(
-            leg.point, Line(leg.point, (alpha, alpha)), anchors, NONE
-        )
+        trail = _Trail(leg.point, Line(leg.point, (alpha, alpha)), anchors, NONE)
+        return self.method(problem, penalty), trail
 
     def _next_alphas(self, leg: Leg) -> Floats:
         alphas, size = leg.strengths, self.problem.design.n_samples * self.problem.n_tasks
@@ -116,6 +132,11 @@ class Batches:
         return _Trail(
             point(k), Line(earlier, (alpha, alphas[k])), (trail.anchors[1], anchor), missed
         )
+
+
+def all_batches(problem: Problem, error: batch.GradientError | None = None) -> list[Batches]:
+    """Return the batches of each follower, the quicker first."""
+    return [Batches(problem, Tracker, error), Batches(problem, Descents, error)]
 
 
 def _likely(trail: _Trail, alpha: float) -> Mask:

@@ -20,7 +20,7 @@ from ref_solver.design.matrix import Design
 from ref_solver.design.products import write_products
 from ref_solver.engine.optimality.scores import Scores, score
 from ref_solver.engine.outer import Parts
-from ref_solver.engine.path.batches import Batches
+from ref_solver.engine.path.batches import all_batches
 from ref_solver.engine.path.follow import Leg, Stretch, follow
 from ref_solver.engine.penalty.layout import BlockPenalty
 from ref_solver.engine.problem.point import Point
@@ -83,7 +83,9 @@ class Compression:
             return None
         parts = self.assemble(small.problem)._replace(score=small.score)
         start = small.problem.point(*leg.point[:2], np.zeros(n_tasks))
-        for some in follow(parts, [Batches(small.problem, small.error)], leg._replace(point=start)):
+        for some in follow(
+            parts, all_batches(small.problem, small.error), leg._replace(point=start)
+        ):
             if not (some.certificates <= leg.tol).all():
                 break
             features, tasks = np.divmod(some.entries, n_tasks)

@@ -5,11 +5,14 @@ is made on the first working set of the new alpha, so it costs no pass over X.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from ref_solver._typing import Floats
 from ref_solver.engine.newton.line_search import search
 from ref_solver.engine.newton.newton import rescored
+from ref_solver.engine.penalty.blocks import Blocks
 from ref_solver.engine.problem.point import Point
 from ref_solver.engine.problem.problem import Problem
 from ref_solver.engine.problem.working_set import InnerSolver, WorkingSet
@@ -18,6 +21,20 @@ from ref_solver.engine.problem.working_set import InnerSolver, WorkingSet
 _FURTHEST = 2.0
 # On a set with fewer matrix entries, the Python around the move costs more than it saves.
 _LEAST_ENTRIES = 20_000
+
+
+class Line(NamedTuple):
+    """The solution before the last, and the alphas of the two."""
+
+    before: Point
+    alphas: tuple[float, float]
+
+
+def ahead(blocks: Blocks, before: Floats, last: Floats, ratio: float) -> Floats:
+    """Repeat this share of the last change. A block stops at zero, and at its bounds."""
+    target = last + ratio * (last - before)
+    kept = np.add.reduceat(target * last, blocks.bounds[:-1]) > 0
+    return (target * kept.repeat(np.diff(blocks.bounds))).clip(blocks.g.lower, blocks.g.upper)
 
 
 class Extrapolation:
@@ -41,9 +58,7 @@ class Extrapolation:
         if not 0 < ratio <= _FURTHEST or size < _LEAST_ENTRIES:
             return None
         before = earlier[1].on(point.entries)
-        target = point.coef + ratio * (point.coef - before.coef)
-        kept = np.add.reduceat(target * point.coef, blocks.bounds[:-1]) > 0  # else it passed zero
-        target = (target * kept.repeat(np.diff(blocks.bounds))).clip(blocks.g.lower, blocks.g.upper)
+        target = ahead(blocks, before.coef, point.coef, ratio)
         shift = ratio * (point.intercept - before.intercept)
         moved, length = search(self.problem, blocks, point, target, shift, 1)
         return self.inner(rescored(self.problem, ws, moved)) if length else None

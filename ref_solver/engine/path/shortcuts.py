@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from ref_solver.engine.outer import Parts
-from ref_solver.engine.path.batches import Batches
+from ref_solver.engine.path.batches import all_batches
 from ref_solver.engine.path.compression import Compression
 from ref_solver.engine.path.continuation import Continuation
 from ref_solver.engine.path.follow import PathShortcut
@@ -21,4 +21,4 @@ def for_one_fit(problem: Problem, inner: InnerSolver) -> list[Shortcut[WorkingSe
 
 def for_a_path(problem: Problem, assemble: Callable[[Problem], Parts]) -> list[PathShortcut]:
     """Return the ways to fit several values of alpha at once."""
-    return [Compression(problem, assemble), Batches(problem)]
+    return [Compression(problem, assemble), *all_batches(problem)]

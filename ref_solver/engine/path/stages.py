@@ -9,7 +9,7 @@ import numpy as np
 
 from ref_solver._typing import Mask
 from ref_solver.engine.optimality import batch
-from ref_solver.engine.path.active_set.tracker import Tracker, least_alpha
+from ref_solver.engine.path.active_set.tracker import Tracker
 from ref_solver.engine.penalty.blocks import penalty_change
 from ref_solver.engine.problem.point import Point
 from ref_solver.engine.problem.problem import Problem
@@ -37,7 +37,13 @@ class Stages:
         self._tracker: Tracker | None = None
 
     def price(self, ws: WorkingSet) -> float:
-        applies = self._left and (ws.penalty.alpha or 0) >= least_alpha(self.problem, ws.penalty)
+        problem, penalty = self.problem, ws.penalty
+        applies = (
+            self._left
+            and not problem.design.is_sparse
+            and Tracker.takes(problem, penalty, ws.point)
+        )
+        applies = applies and (penalty.alpha or 0) >= batch.least_alpha(problem, penalty)
         return 0.0 if applies and self._is_small(ws.point, 1 + ws.overshoot) else math.inf
 
     def attempt(self, ws: WorkingSet) -> Point | None:
@@ -80,8 +86,7 @@ class Stages:
         if point is ws.point:  # the outer loop has just chosen from the same gradient
             wanted[point.entries] = True
         elif 2 * size < count:
-            critical = batch.anchor(problem, ws.penalty, alpha, problem.residual(point.predictor))[
-                2
-            ]
+            residual = problem.residual(point.predictor)
+            critical = batch.anchor(problem, ws.penalty, alpha, residual).critical_alphas
             wanted = critical > max(np.partition(critical, -size)[-size], _NEAR * alpha)
         return wanted

@@ -48,6 +48,16 @@ class Layout:
     weights: Floats | None
     limits: Floats | None = None
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether each block is one entry."""
+        return self.width == 1 and self.bounds is None
+
+    def block_of(self, entries: Indices) -> Indices:
+        if self.bounds is None:
+            return entries // self.width
+        return self.bounds.searchsorted(entries, side="right") - 1
+
 
 def spans(bounds: Indices, ids: Indices) -> Indices:
     """Return the positions from bounds[b] up to bounds[b + 1], for each b in `ids`."""

@@ -9,9 +9,12 @@ from ref_solver._typing import Floats
 from ref_solver.design.storage import Gram
 from ref_solver.engine.model.hessian import Subproblem
 from ref_solver.engine.paper.inner_solver import N_IN
+from ref_solver.engine.problem.problem import Problem
 from ref_solver.engine.quadratic import costs
 from ref_solver.engine.quadratic.descent import descend
+from ref_solver.engine.quadratic.gram import GramDescent, Products
 from ref_solver.engine.quadratic.mixing import new_memory
+from ref_solver.engine.quadratic.support_solve import SupportSolve
 from ref_solver.engine.shortcut import Shortcut
 
 # Even easy problems need about this many epochs for each digit of accuracy.
@@ -60,6 +63,10 @@ class TunedMinimiser:
         self._recent, self._oversized_epochs = 0.0, _OVERSIZED_EPOCHS
 
     def __call__(self, sub: Subproblem, goal: float, digits: float) -> Floats:
+        return self.minimise(sub, goal, digits).coef
+
+    def minimise(self, sub: Subproblem, goal: float, digits: float) -> Subproblem:
+        """Return the solution with its state, on the model that the shortcuts have left."""
         sub = sub._replace(coef=sub.coef.copy(), state=sub.state.copy())
         columns = sub.hessian.columns
         per_entry = float(costs.SPARSE_ENTRY if columns.is_sparse else 1)
@@ -96,4 +103,12 @@ class TunedMinimiser:
         columns.work.epochs += epochs
         self._recent = _RECALL * self._recent + max(spent, epochs * epoch)
         self.spent += spent
-        return sub.coef
+        return sub
+
+
+def tuned_minimiser(
+    problem: Problem, anderson: bool = True, most: float = math.inf
+) -> TunedMinimiser:
+    """Return one with the shortcuts of this folder, which share their Gram matrix."""
+    products = Products(problem)
+    return TunedMinimiser((GramDescent(products), SupportSolve(products)), anderson, most=most)

@@ -1,12 +1,13 @@
 """The Cholesky factor L of the active set's Hessian, as entries join and leave."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ref_solver._jit import inline, routine
 from ref_solver._typing import Floats, Indices
+from ref_solver.design.storage import Dense, Sparse, axpy, by_storage, span
 from ref_solver.engine.path.active_set.losses import Target, hessian_times
 
 #: Rows that are added together, so that each column is loaded once for all of them.
@@ -17,13 +18,16 @@ _RIDGE = 1e-11
 
 
 class Candidates(NamedTuple):
-    """Entry e is column `rows[e]` acting on `outputs[e]`. An intercept's weight is 0."""
+    """Entry e is column e acting on `outputs[e]`. An intercept's weight is 0.
 
-    columns: Floats
-    rows: Indices
+    `length` is the cost of reading a typical column.
+    """
+
+    columns: Any
     outputs: Indices
     weights: Floats
     scale: Floats
+    length: float
 
 
 class Factor(NamedTuple):
@@ -51,20 +55,38 @@ def _four_dots(x: Floats, a: Floats, b: Floats, c: Floats, d: Floats) -> tuple[f
     return first, second, third, fourth
 
 
+def _dense_products(columns: Dense, e: int, u: Floats, k: int) -> tuple[float, ...]:
+    return _four_dots(columns.values[columns.ids[e]], u[0, k], u[1, k], u[2, k], u[3, k])
+
+
+def _sparse_products(columns: Sparse, e: int, u: Floats, k: int) -> tuple[float, ...]:
+    first = second = third = fourth = 0.0
+    start, stop = span(columns, e)
+    for at in range(start, stop):
+        x, i = columns.values[at], columns.rows[at]
+        first, second = first + x * u[0, k, i], second + x * u[1, k, i]
+        third, fourth = third + x * u[2, k, i], fourth + x * u[3, k, i]
+    return first, second, third, fourth
+
+
+_products = by_storage(_dense_products, _sparse_products)
+
+
 @routine
 def extend(
     target: Target, some: Candidates, factor: Factor, first: int, size: int, ridge: float, u: Floats
 ) -> None:
-    """Compute rows `first` to `size`. L has BLOCK rows to spare, and `u` is BLOCK predictors."""
-    L, active = factor.L, factor.active
+    """Compute rows `first` to `size`. L has BLOCK rows to spare; `u` holds scratch predictors."""
+    L, active, spare = factor.L, factor.active, u[BLOCK + 1]
     for start in range(first, size, BLOCK):
         stop = min(start + BLOCK, size)
         for a in range(start, stop):
-            column, output = some.columns[some.rows[active[a]]], some.outputs[active[a]]
-            hessian_times(target, factor.curvature, column, output, u[a - start])
+            for i in range(spare.shape[1]):
+                spare[0, i] = 0.0
+            axpy(some.columns, active[a], 1.0, spare, 0)
+            hessian_times(target, factor.curvature, spare[0], some.outputs[active[a]], u[a - start])
         for b in range(stop):
-            x, k = some.columns[some.rows[active[b]]], some.outputs[active[b]]
-            products = _four_dots(x, u[0, k], u[1, k], u[2, k], u[3, k])
+            products = _products(some.columns, active[b], u, some.outputs[active[b]])
             known: tuple[float, ...] = 0.0, 0.0, 0.0, 0.0
             if b < start:
                 known = _four_dots(L[b, :b], L[start], L[start + 1], L[start + 2], L[start + 3])

@@ -11,6 +11,7 @@ import numpy as np
 
 from ref_solver._jit import kernel, routine
 from ref_solver._typing import Floats, Indices
+from ref_solver.design import storage
 from ref_solver.engine.path.active_set.factor import BLOCK, Candidates, Factor, dot, extend, walk
 from ref_solver.engine.path.active_set.losses import QUADRATIC, Target, evaluate
 
@@ -79,7 +80,7 @@ def track(
         for k in range(z.shape[0]):
             for i in range(z.shape[1]):
                 z[k, i], old[k, i] = z[k, i] + goals[t, AHEAD] * (z[k, i] - old[k, i]), z[k, i]
-        _add_columns(some, step, z)
+        _add_columns(some.columns, some.outputs, step, z)
         if not _solve(target, some, state, scratch, goals[t], positive):
             return t
         _copy(coef, out[t])
@@ -94,16 +95,15 @@ def _copy(source: Floats, out: Floats) -> None:
         out[i] = source[i]
 
 
-@routine
-def _add_columns(some: Candidates, step: Floats, z: Floats) -> None:
+def _add_dense(columns: storage.Dense, outputs: Indices, step: Floats, z: Floats) -> None:
     held = -1  # two at a time, which halves the stores
     for e in range(step.size + 1):
         if e < step.size and step[e] == 0:
             continue
         if held >= 0:
-            pair = e < step.size and some.outputs[e] == some.outputs[held]
-            out, x, a = z[some.outputs[held]], some.columns[some.rows[held]], step[held]
-            y, b = (some.columns[some.rows[e]], step[e]) if pair else (x, 0.0)
+            pair = e < step.size and outputs[e] == outputs[held]
+            out, x, a = z[outputs[held]], columns.values[columns.ids[held]], step[held]
+            y, b = (columns.values[columns.ids[e]], step[e]) if pair else (x, 0.0)
             for i in range(out.size):
                 out[i] += a * x[i] + b * y[i]
             held = -1 if pair else e
@@ -111,12 +111,21 @@ def _add_columns(some: Candidates, step: Floats, z: Floats) -> None:
             held = e
 
 
+def _add_sparse(columns: storage.Sparse, outputs: Indices, step: Floats, z: Floats) -> None:
+    for e in range(step.size):
+        if step[e] != 0:
+            storage.axpy(columns, e, step[e], z, outputs[e])
+
+
+_add_columns = storage.by_storage(_add_dense, _add_sparse)
+
+
 @routine
 def _solve(
     target: Target, some: Candidates, state: State, scratch: Scratch, goal: Floats, positive: bool
 ) -> bool:
     """Take Newton steps until no candidate violates the goal. Return whether that was reached."""
-    factor, coef, counts, n = state.factor, state.coef[0], state.counts, state.z.shape[2]
+    factor, coef, counts, n = state.factor, state.coef[0], state.counts, some.length
     excess, signs, step = scratch.entries[0], scratch.entries[1], scratch.entries[2]
     residual, y, tiers = scratch.predictors[BLOCK], scratch.rows[4], scratch.tiers
     exact, size, before = target.kind == QUADRATIC and goal[L2] == 0, int(counts[SIZE]), math.inf
@@ -175,7 +184,7 @@ def _violations(
     for e in range(coef.size):
         weight, violation = some.weights[e], 0.0
         if watched == (scratch.tiers[e] != _FAR):
-            neg_grad = dot(some.columns[some.rows[e]], residual[some.outputs[e]])
+            neg_grad = storage.dot(some.columns, e, residual, some.outputs[e])
             signs[e] = (
                 0.0 if weight == 0 else 1.0 if positive else math.copysign(1.0, coef[e] or neg_grad)
             )
@@ -222,7 +231,7 @@ def _search(
     for k in range(z.shape[0]):
         for i in range(z.shape[1]):
             change[k, i] = 0.0
-    _add_columns(some, step, change)
+    _add_columns(some.columns, some.outputs, step, change)
     for e in range(coef.size):
         if step[e] != 0:
             start += step[e] * scratch.entries[0, e]

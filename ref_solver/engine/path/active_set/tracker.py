@@ -1,23 +1,24 @@
 """Keeps `track`'s state from one set of candidates to the next."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from ref_solver._typing import Floats, Indices, Mask
-from ref_solver.engine.optimality import batch
+from ref_solver.design.storage import Dense, Sparse
 from ref_solver.engine.optimality.batch import strengths
 from ref_solver.engine.optimality.certificate import kind
 from ref_solver.engine.path.active_set import track as t
 from ref_solver.engine.path.active_set.factor import BLOCK, Candidates, Factor
 from ref_solver.engine.path.active_set.losses import KINDS, QUADRATIC, pack_target
+from ref_solver.engine.path.extrapolation import Line
 from ref_solver.engine.penalty.layout import NONE, BlockPenalty
 from ref_solver.engine.problem.point import Point
 from ref_solver.engine.problem.problem import Problem
+from ref_solver.engine.quadratic.costs import SPARSE_ENTRY
 
 # Beyond this many active entries, a factor kept row by row is slower than descent.
-_MAX_ACTIVE = 1500
+_MAX_ACTIVE, _MAX_SPARSE = 1500, 500
 _FIRST_ROOM = 150
 # Where this share of the entries is wanted, all are candidates.
 _MOST = 0.6
@@ -31,21 +32,15 @@ _SLICE = 1e9
 _ROUNDING = 2e-15
 
 
-class Line(NamedTuple):
-    """The solution before the last, and the alphas of the two."""
-
-    before: Point
-    alphas: tuple[float, float]
-
-
-def least_alpha(problem: Problem, penalty: BlockPenalty) -> float:
-    """Return the least alpha that a tracker can take: infinity for an unknown model."""
-    known = type(problem) is Problem and type(problem.datafit) in KINDS
-    return batch.least_alpha(problem, penalty) if known else math.inf
-
-
 class Tracker:
     """Intercepts are entries too, numbered after the coefficients, on centred columns."""
+
+    @staticmethod
+    def takes(problem: Problem, penalty: BlockPenalty, point: Point) -> bool:
+        """Whether it knows the model, and the support is small enough."""
+        known = type(problem) is Problem and type(problem.datafit) in KINDS
+        most = _MAX_SPARSE if problem.design.is_sparse else _MAX_ACTIVE
+        return known and penalty.layout.is_plain and np.count_nonzero(point.coef) < most
 
     def __init__(self, problem: Problem, penalty: BlockPenalty) -> None:
         self.problem, self.penalty, self.by_gap = problem, penalty, kind(problem, penalty) == "gap"
@@ -55,7 +50,7 @@ class Tracker:
         curvature = np.zeros((max(n_tasks, 3), self._target.weights.size))
         self._factor, self._counts = Factor(np.empty((0, 0)), NONE, curvature), np.zeros(3)
         self._keys, self._features, self._room = NONE, NONE, _FIRST_ROOM
-        self._packed: tuple[Floats, Floats] | None = None
+        self._packed: tuple[Dense | Sparse, Floats] | None = None
 
     def solve(
         self,
@@ -73,7 +68,7 @@ class Tracker:
         problem, n = self.problem, self.problem.design.n_samples
         entries = self._entries(wanted, known)
         (some, means), size = self._candidates(entries), entries.size
-        coef, z = np.zeros((2, some.rows.size)), np.zeros((2, *self._target.y.shape))
+        coef, z = np.zeros((2, some.outputs.size)), np.zeros((2, *self._target.y.shape))
         for k, point in enumerate(known):
             coef[k, :size], z[k, :, :n] = point.on(entries).coef, point.predictor.z[:, self._order]
             if problem.fit_intercept:
@@ -92,7 +87,9 @@ class Tracker:
         out = out[: t.track(*arguments, self.penalty.g.lower == 0, _SLICE, out)]
         problem.work.entries += int(self._counts[t.COST])
         self._counts[t.COST], intercepts = 0, np.zeros((len(out), problem.n_tasks))
-        if not len(out) and self._room < min(some.rows.size, _MAX_ACTIVE):  # the factor may be full
+        if not len(out) and self._room < min(
+            some.outputs.size, _MAX_ACTIVE
+        ):  # the factor may be full
             self._room *= 2
             return self.solve(wanted, last, alphas, tol, line)
         if problem.fit_intercept:
@@ -128,24 +125,50 @@ class Tracker:
         parts = means[:, None]
         if n_tasks > 1:
             parts = means[rows[:size], None] * (outputs[:size, None] == np.arange(n_tasks))
-        return Candidates(columns, rows, outputs, weights, scale), parts
+        length = float(problem.design.n_samples)
+        if isinstance(columns, Sparse):
+            length = SPARSE_ENTRY * columns.values.size / (features.size + 1)
+        return Candidates(columns._replace(ids=rows), outputs, weights, scale, length), parts
 
-    def _pack(self, features: Indices) -> tuple[Floats, Floats]:
+    def _pack(self, features: Indices) -> tuple[Dense | Sparse, Floats]:
+        """Return these columns and one of ones, in the target's order, and the means taken out."""
         if self._packed is None or not np.array_equal(features, self._features):
-            problem, n, self._packed = self.problem, self.problem.design.n_samples, None
-            columns = np.empty((features.size + 1, self._target.weights.size))
-            problem.design.select(features).read(0, n, columns[:-1])
-            if isinstance(self._order, np.ndarray):
-                columns[:-1, :n] = columns[:-1].take(self._order, axis=1)
-            columns[:-1, n:], columns[-1] = 0, 1
-            means = np.zeros(features.size)
-            if problem.centred:
-                means = columns[:-1] @ self._target.weights
-                means[abs(means) < _CENTRED * problem.design.norms[features] / math.sqrt(n)] = 0
-                if means.any():
-                    columns[:-1] -= means[:, None]
-            self._features, self._packed = features, (columns, means)
+            self._packed = None  # so that two copies are never held
+            pack = self._pack_sparse if self.problem.design.is_sparse else self._pack_dense
+            self._features, self._packed = features, pack(features)
         return self._packed
+
+    def _pack_dense(self, features: Indices) -> tuple[Dense, Floats]:
+        problem, n = self.problem, self.problem.design.n_samples
+        columns = np.empty((features.size + 1, self._target.weights.size))
+        problem.design.select(features).read(0, n, columns[:-1])
+        if isinstance(self._order, np.ndarray):
+            columns[:-1, :n] = columns[:-1].take(self._order, axis=1)
+        columns[:-1, n:], columns[-1] = 0, 1
+        means = np.zeros(features.size)
+        if problem.centred:
+            means = columns[:-1] @ self._target.weights
+            means[abs(means) < _CENTRED * problem.design.norms[features] / math.sqrt(n)] = 0
+            if means.any():
+                columns[:-1] -= means[:, None]
+        return Dense(columns, NONE, np.empty(0)), means
+
+    def _pack_sparse(self, features: Indices) -> tuple[Sparse, Floats]:
+        n = self.problem.design.n_samples
+        some = self.problem.design.select(features).weighted(np.ones(n)).storage
+        assert isinstance(some, Sparse)
+        values = (
+            some.values * some.scale.repeat(np.diff(some.indptr))
+            if some.scale.size
+            else some.values
+        )
+        rows = (
+            self._order.argsort()[some.rows] if isinstance(self._order, np.ndarray) else some.rows
+        )
+        rows = np.concatenate([rows, np.arange(n)], dtype=np.uint32, casting="unsafe")
+        indptr = np.append(some.indptr.astype(np.int64), rows.size)
+        columns = Sparse(np.append(values, np.ones(n)), rows, indptr, NONE, np.empty(0))
+        return columns, np.zeros(features.size)
 
     def _refactor(self, entries: Indices, support: int) -> Factor:
         """Return the factor, renumbered for these entries and with room to grow."""
