@@ -29,6 +29,8 @@ _THREADED_ENTRIES = 4_000_000
 # Where each part of a pass has a result of its own to be summed, there are at most this many.
 _MOST_LANES = 8
 _SAMPLED_LENGTHS = 20_000
+# From this many vectors on, they are interleaved, so that a sparse entry is read once for four.
+_FEW_VECTORS = 3
 # With several tasks, BLAS does a multiply-add in an eighth of the time of a one-off load.
 BLAS_REUSE = 8
 # Entries and least columns per product with few vectors: BLAS does not repack one so small.
@@ -118,9 +120,17 @@ class Columns:
 
     def correlate(self, vectors: Floats) -> Floats:
         """Return the inner products with each vector, shape (size, n_tasks)."""
-        out = np.empty((self.size, len(vectors)))
-        self._visit(lambda storage, part: passes.correlate(storage, vectors, out[part]))
-        return out
+        count = width = len(vectors)
+        run: Any = passes.correlate_sparse if self.is_sparse else passes.correlate_dense
+        if self.is_sparse and count >= _FEW_VECTORS and self.n_entries > 2 * self.n_samples:
+            width = -(-count // 4) * 4
+            fours = np.zeros((width // 4, self.n_samples, 4))
+            for task, vector in enumerate(vectors):
+                fours[task // 4, :, task % 4] = vector
+            run, vectors = passes.correlate_fours, fours.reshape(width // 4, -1)
+        out = np.empty((self.size, width))
+        self._visit(lambda storage, part: run(storage, vectors, out[part]))
+        return out if width == count else out[:, :count].copy()
 
     def combine(self, coef: Floats) -> Floats:
         """Return the combinations of the columns, for `coef` of shape (size, n_tasks)."""

@@ -7,11 +7,14 @@ from ref_solver._typing import Floats, Indices
 from ref_solver.design.storage import (
     FOUR,
     ONE,
+    THREE,
+    TWO,
     Dense,
     Sparse,
     axpy,
     cost,
     dot,
+    four_dots,
     moments,
     scale_of,
     span,
@@ -19,14 +22,52 @@ from ref_solver.design.storage import (
 
 
 @kernel
-def correlate(columns: Dense | Sparse, vectors: Floats, out: Floats) -> int:
-    """Set out[j, t] to column j . vectors[t]. Return the entries touched."""
+def correlate_dense(columns: Dense, vectors: Floats, out: Floats) -> int:
+    """Set out[j, t] to column j . vectors[t]. Return the entries touched.
+
+    Four distant columns are read at once, since the processor fetches each one ahead.
+    """
+    values, ids, last = columns.values, columns.ids, out.shape[0] - 1
+    quarter = last // 4 + 1
+    for j in range(quarter):
+        k, m, q = min(j + quarter, last), min(j + 2 * quarter, last), min(j + 3 * quarter, last)
+        for t in range(out.shape[1]):
+            sums = four_dots(
+                vectors[t], values[ids[j]], values[ids[k]], values[ids[m]], values[ids[q]]
+            )
+            for at, total in zip((j, k, m, q), sums):  # noqa: B905, numba has no `strict`
+                out[at, t] = total * scale_of(columns, at)
+    return out.size * values.shape[1]
+
+
+@kernel
+def correlate_sparse(columns: Sparse, vectors: Floats, out: Floats) -> int:
+    """Like `correlate_dense`."""
     entries = 0
     for j in range(out.shape[0]):
         entries += cost(columns, j)[0]
         for task in range(out.shape[1]):
             out[j, task] = dot(columns, j, vectors, task)
     return entries * out.shape[1]
+
+
+@kernel
+def correlate_fours(columns: Sparse, fours: Floats, out: Floats) -> int:
+    """Like `correlate_sparse`, with sample i of vector t at fours[t // 4, 4 * i + t % 4]."""
+    entries = 0
+    for part in range(len(fours)):
+        table, first = fours[part], 4 * part
+        for j in range(out.shape[0]):
+            (start, stop), scale = span(columns, j), scale_of(columns, j)
+            a = b = c = d = 0.0
+            for k in range(start, stop):
+                x, i = columns.values[k], FOUR * columns.rows[k]
+                a, b = a + x * table[i], b + x * table[i + ONE]
+                c, d = c + x * table[i + TWO], d + x * table[i + THREE]
+            out[j, first], out[j, first + 1] = scale * a, scale * b
+            out[j, first + 2], out[j, first + 3] = scale * c, scale * d
+            entries += cost(columns, j)[0]
+    return entries
 
 
 @kernel

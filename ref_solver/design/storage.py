@@ -90,6 +90,16 @@ def span(columns: Sparse, j: int) -> tuple[Any, Any]:
     return np.uint64(columns.indptr[column]), np.uint64(columns.indptr[column + ONE])
 
 
+@inline
+def four_dots(x: Floats, a: Floats, b: Floats, c: Floats, d: Floats) -> tuple[float, ...]:
+    """Return the products of x with four vectors, for which it is loaded once."""
+    first = second = third = fourth = 0.0
+    for i in range(x.size):
+        first, second = first + x[i] * a[i], second + x[i] * b[i]
+        third, fourth = third + x[i] * c[i], fourth + x[i] * d[i]
+    return first, second, third, fourth
+
+
 def _dense_dot(columns: Dense, j: int, vectors: Floats, task: int) -> float:
     values, column, total = columns.values, columns.ids[j], 0.0
     for i in range(values.shape[1]):

@@ -60,7 +60,7 @@ each_problem = pytest.mark.parametrize(
 def test_batches_give_the_plain_methods_path_and_a_whole_passes_certificate(datafit, shape, seed):
     X, y, penalty, options = draw(datafit, shape, seed)
     fit = pose(X, y, datafit, penalty, **options)
-    alphas, shortcut = fit.alpha_max() * np.geomspace(1, 0.03, 25), Watched(Batches(fit.problem))
+    alphas, shortcut = fit.alpha_max() * np.geomspace(1, 0.03, 25), Watched(Batches(fit.problem, Tracker))
     fits = list(follow(fit.parts, [shortcut], Leg(fit.penalty, alphas, fit.start, 1e-9, 100)))
     assert all(shortcut.results) and len(shortcut.results) == len(fits) < 15
     rows = [(some.entries, *row) for some in fits for row in zip(*some[1:5], strict=True)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ref_solver._jit import inline, routine
 from ref_solver._typing import Floats, Indices
-from ref_solver.design.storage import Dense, Sparse, axpy, by_storage, span
+from ref_solver.design.storage import Dense, Sparse, axpy, by_storage, four_dots, span
 from ref_solver.engine.path.active_set.losses import Target, hessian_times
 
 #: Rows that are added together, so that each column is loaded once for all of them.
@@ -46,17 +46,8 @@ def dot(x: Floats, y: Floats) -> float:
     return total
 
 
-@inline
-def _four_dots(x: Floats, a: Floats, b: Floats, c: Floats, d: Floats) -> tuple[float, ...]:
-    first = second = third = fourth = 0.0
-    for i in range(x.size):
-        first, second = first + x[i] * a[i], second + x[i] * b[i]
-        third, fourth = third + x[i] * c[i], fourth + x[i] * d[i]
-    return first, second, third, fourth
-
-
 def _dense_products(columns: Dense, e: int, u: Floats, k: int) -> tuple[float, ...]:
-    return _four_dots(columns.values[columns.ids[e]], u[0, k], u[1, k], u[2, k], u[3, k])
+    return four_dots(columns.values[columns.ids[e]], u[0, k], u[1, k], u[2, k], u[3, k])
 
 
 def _sparse_products(columns: Sparse, e: int, u: Floats, k: int) -> tuple[float, ...]:
@@ -89,7 +80,7 @@ def extend(
             products = _products(some.columns, active[b], u, some.outputs[active[b]])
             known: tuple[float, ...] = 0.0, 0.0, 0.0, 0.0
             if b < start:
-                known = _four_dots(L[b, :b], L[start], L[start + 1], L[start + 2], L[start + 3])
+                known = four_dots(L[b, :b], L[start], L[start + 1], L[start + 2], L[start + 3])
             inverse = 1 / L[b, b] if b < start else 1.0
             for i in range(BLOCK):
                 L[start + i, b] = (products[i] - known[i]) * inverse
