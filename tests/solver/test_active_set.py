@@ -1,7 +1,11 @@
 """The compiled active-set method, and the certificates of a whole batch."""
 
+import itertools
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy import sparse
 
 from ref_solver import Strategy, path, solve
 from ref_solver import datafits as d
@@ -11,21 +15,25 @@ from ref_solver.engine.optimality.scores import score_all
 from ref_solver.engine.optimality.tweedie import TweedieLosses
 from ref_solver.engine.path.active_set.tracker import Tracker
 from ref_solver.engine.path.batches import Batches
+from ref_solver.engine.path.descents import Descents
+from ref_solver.engine.path.extrapolation import Line
 from ref_solver.engine.path.follow import Leg, follow
 from ref_solver.engine.path.stages import Stages
-from ref_solver.penalties import L1, L1L2
+from ref_solver.penalties import L1, L1L2, Groups, Rows
 
 from .seams import Watched, pose
 
 DATAFITS = [d.Quadratic(), d.Logistic(), d.Poisson(), d.Multinomial(), d.Cox(), d.Cox("breslow")]
 DATAFITS += [d.Binomial(), d.NegativeBinomial(2), d.Tweedie(1.3), d.Gamma()]
-SHAPES = {"wide": (37, 300), "tall": (150, 12)}
+SHAPES = {"wide": (37, 300), "tall": (150, 12), "sparse": (70, 120)}
 
 
 def draw(datafit, shape, seed):
     """Return X, y, a penalty and options. Odd seeds have weights and an offset."""
     rng, (n, p) = np.random.default_rng(seed), SHAPES[shape]
     X = (rng.normal(size=(n, p)) + rng.normal(size=(n, 1)) + 2) * rng.lognormal(0, 0.5, p)
+    if shape == "sparse":
+        X *= rng.random((n, p)) < np.linspace(0.6, 0.05, p)
     X[:, -1], X[:, -2] = X[:, 0], 0
     z = (X[:, 0] - X[:, 1] - (X[:, 0] - X[:, 1]).mean()) / 2
     other = np.random.default_rng([seed, 1])
@@ -46,6 +54,7 @@ def draw(datafit, shape, seed):
         options["sample_weight"], options["standardize"] = rng.uniform(0.2, 2, n), seed == 1
         options["offset"] = rng.normal(size=(n, *datafit.output_shape(y))) / 3
         modifiers["weights"] = rng.uniform(0.5, 2, p)
+    X = sparse.csc_array(X) if shape == "sparse" else X
     return X, y, L1L2(1, 0.6, **modifiers) if seed in (1, 2) else L1(1, **modifiers), options
 
 
@@ -56,11 +65,42 @@ each_problem = pytest.mark.parametrize(
 )
 
 
+def draw_blocks(blocks, shape, seed):
+    """Return least squares on single features, uneven and scattered groups, or rows."""
+    X, y, penalty, options = draw(d.Quadratic(), shape, seed)
+    rng, p = np.random.default_rng(seed), X.shape[1]
+    if "rows" in blocks:
+        y = np.c_[y, y**2 / 5, rng.normal(size=len(y))]
+        options |= {"offset": rng.normal(size=y.shape)} if "offset" in options else {}
+    if "groups" in blocks:
+        groups = np.split(rng.permutation(p), np.r_[1, 4 : p - 1 : 3])
+        weights = None if penalty.weights is None else penalty.weights[: len(groups)]
+        penalty = Groups(replace(penalty, weights=weights), [group.tolist() for group in groups])
+    datafit = d.MultiTaskQuadratic() if "rows" in blocks else d.Quadratic()
+    return X, y, datafit, Rows(penalty) if blocks == "rows" else penalty, options
+
+
+each_block_problem = pytest.mark.parametrize(
+    ("blocks", "shape", "seed"),
+    list(itertools.product(["single", "groups", "rows", "groups of rows"], SHAPES, range(4))),
+)
+
+
 @each_problem
 def test_batches_give_the_plain_methods_path_and_a_whole_passes_certificate(datafit, shape, seed):
     X, y, penalty, options = draw(datafit, shape, seed)
+    check_batches(Tracker, X, y, datafit, penalty, options)
+
+
+@each_block_problem
+def test_descents_give_the_plain_methods_path_and_a_whole_passes_certificate(blocks, shape, seed):
+    check_batches(Descents, *draw_blocks(blocks, shape, seed))
+
+
+def check_batches(method, X, y, datafit, penalty, options):
     fit = pose(X, y, datafit, penalty, **options)
-    alphas, shortcut = fit.alpha_max() * np.geomspace(1, 0.03, 25), Watched(Batches(fit.problem, Tracker))
+    alphas = fit.alpha_max() * np.geomspace(1, 0.03, 25)
+    shortcut = Watched(Batches(fit.problem, method))
     fits = list(follow(fit.parts, [shortcut], Leg(fit.penalty, alphas, fit.start, 1e-9, 100)))
     assert all(shortcut.results) and len(shortcut.results) == len(fits) < 15
     rows = [(some.entries, *row) for some in fits for row in zip(*some[1:5], strict=True)]
@@ -78,13 +118,21 @@ def test_batches_give_the_plain_methods_path_and_a_whole_passes_certificate(data
 @each_problem
 def test_a_batch_that_overlooks_features_is_not_certified(datafit, shape, seed):
     X, y, penalty, options = draw(datafit, shape, seed)
+    check_faulty_batch(Tracker, X, y, datafit, penalty, options)
+
+
+@each_block_problem
+def test_a_batch_that_overlooks_blocks_is_not_certified(blocks, shape, seed):
+    check_faulty_batch(Descents, *draw_blocks(blocks, shape, seed))
+
+
+def check_faulty_batch(method, X, y, datafit, penalty, options):
     fit = pose(X, y, datafit, penalty, **options)
     problem, top = fit.problem, fit.alpha_max()
     start = batch.anchor(problem, fit.penalty, top, problem.residual(fit.start.predictor))
     alphas, wanted = top * np.geomspace(0.95, 0.1, 12), start.critical_alphas > 0.999 * top
-    entries, coefs, intercepts = Tracker(problem, fit.penalty).solve(
-        wanted, fit.start, alphas, 1e-9
-    )
+    follower, line = method(problem, fit.penalty), Line(fit.start, (top, top))
+    entries, coefs, intercepts = follower.solve(wanted, fit.start, alphas, 1e-9, line)
     coefs[3] *= 1.1
     intercepts[5] += 0.01 * problem.fit_intercept
     found = batch.certify(problem, fit.penalty, start, alphas, entries, coefs, intercepts)
@@ -97,7 +145,9 @@ def test_a_batch_that_overlooks_features_is_not_certified(datafit, shape, seed):
     assert whole[3] > 1e-6
 
 
-@each_problem
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("shape", ["wide", "tall"])
+@pytest.mark.parametrize("datafit", DATAFITS, ids=str)
 def test_stages_reach_the_plain_methods_optimum(datafit, shape, seed):
     X, y, penalty, options = draw(datafit, shape, seed)
     fit = pose(X, y, datafit, penalty, **options)
@@ -143,3 +193,12 @@ def test_tweedies_batch_bounds_fenchels_gap_tightly(power):
     np.testing.assert_allclose(losses.values, values, rtol=1e-12)
     excess = (losses.fenchel_gap(shares) - gaps) / values
     assert excess.min() > -1e-13 and excess.max() < 1e-11
+
+
+@pytest.mark.parametrize("shares", [[0.01], [1, 0.1, 0.01], [0.011, 0.01]], ids=str)
+def test_a_long_step_is_left_to_the_plain_method(shares):
+    X, y, penalty, options = draw(d.Logistic(), "wide", 0)
+    fit = pose(X, y, d.Logistic(), penalty, **options)
+    shortcut, alphas = Watched(Batches(fit.problem, Tracker)), fit.alpha_max() * np.array(shares)
+    fits = list(follow(fit.parts, [shortcut], Leg(fit.penalty, alphas, fit.start, 1e-9, 100)))
+    assert not any(shortcut.results) and max(some.certificates[0] for some in fits) <= 1e-9
