@@ -15,6 +15,7 @@ from ref_solver.engine.newton.step import least_squares
 from ref_solver.engine.optimality.scores import score_all
 from ref_solver.engine.path.continuation import Continuation
 from ref_solver.engine.path.follow import Leg, follow
+from ref_solver.engine.quadratic.block_solve import BlockSolve
 from ref_solver.engine.quadratic.cholesky import Factor
 from ref_solver.engine.quadratic.gram import GramDescent, Products
 from ref_solver.engine.quadratic.minimiser import TunedMinimiser
@@ -58,6 +59,30 @@ def test_support_solve_with_a_singular_support(layout, kinds):
     solved = [sub for sub in descent.shortcuts[-1].results if sub]
     assert len(solved) > 1
     assert any(isinstance(sub.model.columns, Gram) for sub in solved) == bool(kinds)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("kinds", [(GramDescent,), ()], ids=["on-gram", "on-columns"])
+@pytest.mark.parametrize("positive", [False, True])
+@pytest.mark.parametrize("rows", [False, True], ids=["groups", "rows"])
+def test_block_solve_saves_epochs_on_collinear_blocks(layout, kinds, positive, rows):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(80, 24)).cumsum(axis=1).cumsum(axis=1) / 30 + rng.normal(size=(80, 1))
+    y, scalar = X @ rng.random((24, 3)) + rng.normal(size=(80, 3)), L1(1e-3, positive=positive)
+    model = (
+        (y, MultiTaskQuadratic(), Rows(scalar))
+        if rows
+        else (y[:, 0], Quadratic(), Groups(scalar, 3))
+    )
+    results = []
+    for descent in (Descent(*kinds), Descent(*kinds, BlockSolve)):
+        fit = pose(layout(X), *model, fit_intercept=True)
+        fit.parts = fit.parts._replace(inner_solver=descent(fit))
+        results.append(fit.run(1e-9, 100))
+    plain, newton = results
+    assert newton.converged and any(descent.shortcuts[-1].results)
+    assert newton.objective == pytest.approx(plain.objective, abs=1e-9 * y.var())
+    assert newton.work.epochs < plain.work.epochs
 
 
 def test_an_oversized_set_is_left_for_one_that_fits():

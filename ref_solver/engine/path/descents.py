@@ -25,6 +25,8 @@ from ref_solver.engine.quadratic.minimiser import tuned_minimiser
 _SAFETY = 0.6
 # After a batch that is tried again, later ones are solved this much more accurately.
 _TIGHTER = 0.5
+# At alpha_max, rounding alone must not move a block from zero.
+_ROUNDING = 1e-13
 
 
 class Descents:
@@ -53,7 +55,8 @@ class Descents:
         coefs[0], coefs[1] = line.before.on(subset.entries).coef, sub.coef
         trail = np.concatenate([line.alphas, alphas]).tolist()
         for k in range(2, len(trail) if sub.coef.size else 0):
-            blocks = subset.blocks._replace(g=penalty.at(trail[k]).g)
+            alpha = trail[k] if sub.coef.any() else trail[k] * (1 + _ROUNDING)
+            blocks = subset.blocks._replace(g=penalty.at(alpha).g)
             sub = sub._replace(blocks=blocks)
             if trail[k - 1] < trail[k - 2]:
                 ratio = (trail[k] - trail[k - 1]) / (trail[k - 1] - trail[k - 2])

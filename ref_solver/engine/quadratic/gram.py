@@ -62,6 +62,12 @@ class Products:
             self.is_single = False
         return self._cache.cover(hessian.keys[index], partial(write, np.float64))
 
+    def on(self, sub: Subproblem, index: Indices) -> Gram:
+        """Like `cover`, from the model's own Gram matrix if it has one."""
+        if isinstance(sub.model.columns, Gram):
+            return sub.model.columns._replace(ids=sub.model.columns.ids[index])
+        return self.cover(sub.hessian, index)
+
     def _slots(self, hessian: Hessian, index: Indices | slice) -> Indices:
         if hessian.source is not self._source:
             self._cache.clear()

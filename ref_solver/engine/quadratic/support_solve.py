@@ -44,15 +44,11 @@ class SupportSolve:
     def attempt(self, progress: costs.Progress) -> Subproblem | None:
         sub, hessian, factor = progress.sub, progress.sub.hessian, self._kept(progress.sub)
         work, smooth = hessian.columns.work, np.empty((4, sub.coef.size))
-        entries = _smooth_part(sub.blocks, sub.coef, smooth)
+        entries = smooth_part(sub.blocks, sub.coef, smooth)
         smooth = smooth[:, : entries.size]
         if entries.size == 0:
             return None
-        if isinstance(sub.model.columns, Gram):
-            gram = sub.model.columns._replace(ids=sub.model.columns.ids[entries])
-        else:
-            gram = self.products.cover(hessian, entries)
-        diagonal = hessian.diagonal[entries]
+        gram, diagonal = self.products.on(sub, entries), hessian.diagonal[entries]
         # Small coefficients go last: they are likeliest to leave, and the last are cheap to drop.
         rank = sub.coef[entries] ** 2 * diagonal
         order, cost = factor.follow(hessian.keys[entries], gram, diagonal, smooth[1], rank)
@@ -63,15 +59,7 @@ class SupportSolve:
         x, neg_grad = sub.coef[entries], np.empty(entries.size)
         work.entries += neg_gradient(sub.model, entries, sub.state, neg_grad)
         work.entries += _walk(factor.upper, factor.kept, neg_grad - slopes, x, lower, upper)
-        sub, candidate = sub._replace(coef=sub.coef.copy(), state=sub.state.copy()), sub.coef.copy()
-        for _ in range(_SEARCH_STEPS):
-            candidate[entries] = x
-            fell, touched = try_point(*sub[1:], candidate)
-            work.entries += touched
-            if fell:
-                return sub
-            x = sub.coef[entries] + _SEARCH_FACTOR * (x - sub.coef[entries])
-        return None
+        return searched(sub, entries, x)
 
     def _kept(self, sub: Subproblem) -> Factor:
         if sub.hessian.source is not self._source:
@@ -79,8 +67,21 @@ class SupportSolve:
         return self._factor
 
 
+def searched(sub: Subproblem, entries: Indices, x: Floats) -> Subproblem | None:
+    """Move these entries to x, or part of the way, if the objective falls."""
+    sub, candidate = sub._replace(coef=sub.coef.copy(), state=sub.state.copy()), sub.coef.copy()
+    for _ in range(_SEARCH_STEPS):
+        candidate[entries] = x
+        fell, touched = try_point(*sub[1:], candidate)
+        sub.hessian.columns.work.entries += touched
+        if fell:
+            return sub
+        x = sub.coef[entries] + _SEARCH_FACTOR * (x - sub.coef[entries])
+    return None
+
+
 @allocating_kernel
-def _smooth_part(blocks: Blocks, coef: Floats, smooth: Floats) -> Indices:
+def smooth_part(blocks: Blocks, coef: Floats, smooth: Floats) -> Indices:
     """Return the coefficients that sit at no corner and no bound, and describe them.
 
     The four rows of the description are the penalty's slope, its second derivative, and the
