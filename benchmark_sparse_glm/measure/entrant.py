@@ -21,10 +21,13 @@ MAX_GRACE = 8.0
 class Entrant:
     """Starts its worker when it is first needed, and again after a crash or an ended run."""
 
-    def __init__(self, plugin: Plugin, max_grace: float = MAX_GRACE) -> None:
+    def __init__(
+        self, plugin: Plugin, max_grace: float = MAX_GRACE, parameters: dict[str, Any] | None = None
+    ) -> None:
         if not hasattr(signal, "setitimer"):
             raise SuiteError("this measurement ends slow runs by a signal; use Linux or macOS")
         self.plugin, self.name, self.max_grace = plugin, plugin.name, max_grace
+        self.parameters = parameters or {}
         self.worker: Worker | None = None
         self.problem: Problem | None = None
         self.loading = False
@@ -38,18 +41,26 @@ class Entrant:
         if self.plugin.error:
             return self.plugin.error
         try:
-            skip, reason = self.plugin.kind.get_instance().skip(problem=problem)
+            skip, reason = self.plugin.kind.get_instance(**self.parameters).skip(problem=problem)
         except Exception as error:
             return f"its skip raised {type(error).__name__}: {error}"
         return str(reason) if skip else None
 
     def run(self, problem: Problem, budget: Any, limit: float, trace: bool = False) -> Run:
         """Time one fit, then judge it. The limit, in seconds, covers the fit alone."""
+        return self._call(runs.run, problem, budget, limit, trace)
+
+    def follow(self, problem: Problem, target: float, limit: float) -> list[Run]:
+        """The points of one run of a callback solver, up to a certificate of `target`."""
+        found = self._call(runs.follow, problem, target, limit)
+        return [found] if isinstance(found, Run) else found
+
+    def _call(self, function: Any, problem: Problem, budget: Any, limit: float, *more: Any) -> Any:
         try:
             worker = self._prepared(problem)
             grace = min(self.start_seconds + self.warm_up_seconds, self.max_grace)
             patience = limit + grace + TIMEOUT
-            return worker.call(runs.run, budget, limit, grace, trace, timeout=patience)
+            return worker.call(function, budget, limit, grace, *more, timeout=patience)
         except Raised as error:
             return Run(budget, 0.0, error=str(error))
         except Died as error:
@@ -76,7 +87,7 @@ class Entrant:
         worker = self.started()
         if self.problem is not problem:
             start = time.perf_counter()
-            worker.call(runs.prepare, problem)
+            worker.call(runs.prepare, problem, self.parameters)
             self.problem = problem
             self.warm_up_seconds = max(self.warm_up_seconds, time.perf_counter() - start)
         return worker

@@ -17,6 +17,9 @@ from benchmark_sparse_glm.measure.timing import set_alarm, timed
 from benchmark_sparse_glm.suite import Problem, load_problems
 from benchmark_sparse_glm.suite.warm_up import CompilerClock
 
+# `follow` judges after this many times more iterations; within NEAR times the target, more often.
+GROWTH, NEAR_GROWTH, NEAR = 1.4, 1.07, 100
+
 _held: dict[str, Any] = {}
 
 
@@ -48,9 +51,9 @@ def load(file: Path) -> float:
     return time.process_time()
 
 
-def prepare(problem: Problem) -> None:
+def prepare(problem: Problem, parameters: dict[str, Any] | None = None) -> None:
     release()
-    solver = _held["kind"].get_instance()
+    solver = _held["kind"].get_instance(**parameters or {})
     solver.set_objective(problem=problem)
     if strategy(solver) != "callback":  # where benchopt's warm-up needs its own objective
         solver.warm_up()
@@ -95,6 +98,45 @@ def run(budget: float, limit: float, grace: float, trace: bool) -> Run:
     return Run(budget, seconds, peak_bytes=timing.peak_bytes, cut_short=cut_short, **verdict)
 
 
+def follow(target: float, limit: float, grace: float) -> list[Run]:
+    """One run of a callback solver, judged along the way with the clock stopped.
+
+    It ends at a certificate of `target`, or at `limit`. Each point's budget makes `run` repeat it.
+    """
+    solver, compilation = _held["solver"], _Compilation()
+    points: list[Run] = []
+    calls, due, judging = -1, 0, 0.0
+
+    def go_on() -> bool:
+        nonlocal calls, due, judging
+        calls, now = calls + 1, time.perf_counter()
+        seconds = now - start - judging - compilation.seconds
+        if calls < due and seconds < limit:
+            return True
+        left = set_alarm(0)
+        points.append(point := Run(calls, seconds, **_judge(solver.get_result())))
+        due = max(
+            calls + 1, int(calls * (GROWTH if point.certificate > NEAR * target else NEAR_GROWTH))
+        )
+        set_alarm(left)
+        judging += time.perf_counter() - now
+        return point.certificate > target and seconds < limit
+
+    solver.pre_run_hook(go_on)
+    with event.install_listener(CompilerClock.EVENT, compilation):
+        set_alarm(limit + grace)
+        start = time.perf_counter()
+        try:
+            solver.run(go_on)
+            due = 0
+            if not points or points[-1].budget < calls:  # it ended by itself
+                calls -= 1
+                go_on()
+        finally:
+            set_alarm(0)
+    return points
+
+
 def _judge(answer: dict[str, Any]) -> dict[str, Any]:
     """Each distinct answer is judged once: on a path, judging can cost more than solving."""
     problem, judged = _held["problem"], _held["judged"]
@@ -103,6 +145,7 @@ def _judge(answer: dict[str, Any]) -> dict[str, Any]:
         with np.errstate(all="ignore"):
             row = problem.evaluate(**answer)
             verdict = {"value": row["value"], "alpha": answer.get("alpha")}
+            verdict["support_size"] = int(row.get("support_size", 0))
             if math.isfinite(row["value"] + row["certificate"]):
                 verdict["certificate"] = row["certificate"]
                 if has_bounds(problem):

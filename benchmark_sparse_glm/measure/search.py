@@ -38,6 +38,7 @@ class Run(NamedTuple):
     peak_bytes: int = 0
     cut_short: bool = False
     error: str = ""
+    support_size: int = 0
 
 
 class Outcome(NamedTuple):
