@@ -41,8 +41,8 @@ KNOWN = {
     "sklearn-random": (SKY, "^"),
     "sklearn-liblinear": (TEAL, "^"),
     "lars": (GREY, "s"),
-    "glmnet-direct": (WINE, "p"),
-    "glmstar": (PINK, "*"),
+    "glmnet-direct": (SKY, "p"),
+    "glmstar": (BLUE, "*"),
     "adelie": (TEAL, "D"),
 }
 # The ablation shows these beside the full algorithm, so they need colours of their own.
@@ -51,10 +51,10 @@ ABLATIONS = {
     frozenset({"working_set=False"}): (GREEN, "^"),
     frozenset({"anderson=False", "working_set=False"}): (BLACK, "v"),
 }
-# Other solvers draw from the pairs that are left, and never get the colours of this project's.
+# Other solvers draw from the pairs that are left, and never get the colours of the three skglm.
 SPARE = [
     (colour, marker)
-    for colour in (BLUE, SKY, GREEN, PINK, BLACK, GREY, INDIGO, WINE, OLIVE, TEAL)
+    for colour in (BLUE, SKY, GREEN, PINK, BLACK, GREY, INDIGO, OLIVE, TEAL)
     for marker in "osD^vPXph<>d"
     if (colour, marker) not in (*KNOWN.values(), *ABLATIONS.values())
 ]

@@ -9,6 +9,7 @@ objective:
 solver:
   - skglm
   - skglm-paper[working_set=[True,False],anderson=[True,False]]
+  - skglm-upstream
 timeout: 600
 n-repetitions: 3
 max-runs: 100

@@ -9,6 +9,7 @@ objective:
 solver:
   - skglm
   - skglm-paper
+  - skglm-upstream
   - sklearn
   - cd
 timeout: 600

@@ -7,7 +7,10 @@ objective:
 solver:
   - skglm
   - skglm-paper
+  - skglm-upstream
   - glmnet
+  - glmnet-direct
+  - glmstar
 timeout: 60
 n-repetitions: 3
 max-runs: 100

@@ -11,6 +11,7 @@ objective:
 solver:
   - skglm
   - skglm-paper
+  - skglm-upstream
   - celer
   - blitz
   - blitz-like

@@ -8,6 +8,7 @@ objective:
 solver:
   - skglm
   - skglm-paper
+  - skglm-upstream
   - picasso
   - reweighted-l1
   - fireworks-like

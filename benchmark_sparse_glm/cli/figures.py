@@ -8,10 +8,10 @@ import click
 from click.core import ParameterSource
 
 from benchmark_sparse_glm.errors import SuiteError
-from benchmark_sparse_glm.figures.experiments import NAMES, RACES, Options, parse_data
+from benchmark_sparse_glm.figures.experiments import NAMES, RACES, STANDINGS, Options, parse_data
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
-FOR_RACES = ("data", "timeout", "repetitions", "parallel_config")
+FOR_RACES = ("data", "timeout", "repetitions", "parallel_config", "budget")
 
 
 @click.command(epilog="Example: sparse-glm figures lasso mcp --data rcv1=my.svm --timeout 10")
@@ -44,8 +44,16 @@ FOR_RACES = ("data", "timeout", "repetitions", "parallel_config")
     help="FIF files for meg, in the place of MNE's sample data.",
 )
 @click.option("--timeout", type=float, metavar="SECONDS", help="The time limit of each curve.")
+@click.option(
+    "--budget",
+    type=float,
+    metavar="SECONDS",
+    help="For all races together: a short look at each curve, then longer runs on open claims.",
+)
 @click.option("--repetitions", type=click.IntRange(1), help="Of each curve that ends in time.")
 @click.option("--parallel-config", type=FILE, help="benchopt's file for dask or SLURM.")
+@click.option("--speed-table", type=FILE, help="For paths and profile. [docs/speed/table.json]")
+@click.option("--publish", is_flag=True, help="Also write them into the docs of this checkout.")
 @click.option("--redraw", is_flag=True, help="Draw the results in --out, and run nothing.")
 @click.option("--yes", is_flag=True, help="Download without asking.")
 @click.pass_context
@@ -54,18 +62,24 @@ def command(
 ) -> None:
     """Make the paper's figures, and judge its claims.
 
-    NAME is recovery, lasso, enet, mcp, ablation, svm, admm, glmnet, variability or meg. The
-    default is all of them. Run in a copy of the benchmark, it uses that copy's configs/.
+    NAME is recovery, lasso, enet, mcp, ablation, svm, admm, glmnet, variability, meg, paths or
+    profile. The default is all of them. Run in a copy of the benchmark, it uses that copy's
+    configs/.
     """
     selected = list(dict.fromkeys(names or NAMES))
     given = [key for key in choices if ctx.get_parameter_source(key) != ParameterSource.DEFAULT]
     _refuse_unused(given, selected, redraw)
-    if choices["timeout"] is not None and not 0 < choices["timeout"] < math.inf:
-        raise SuiteError("--timeout must be a positive number of seconds")
+    for key in ("timeout", "budget"):
+        if choices[key] is not None and not 0 < choices[key] < math.inf:
+            raise SuiteError(f"--{key} must be a positive number of seconds")
+    if choices["budget"] and choices["parallel_config"]:
+        raise SuiteError("--budget runs on this machine, so it cannot take --parallel-config")
 
-    from benchmark_sparse_glm.figures import make, races
+    from benchmark_sparse_glm.figures import make, races, verdicts
     from benchmark_sparse_glm.suite import benchmark_dir
 
+    if choices["publish"]:
+        verdicts.check_places()
     here = Path.cwd()
     is_benchmark = (here / "objective.py").is_file() and (here / "configs/quick.yml").is_file()
     root = here if is_benchmark else benchmark_dir()
@@ -83,9 +97,11 @@ def command(
 def _refuse_unused(given: list[str], selected: list[str], redraw: bool) -> None:
     for key in given:
         flag = f"--{key.replace('_', '-')}"
-        if redraw and key != "out":
+        if redraw and key not in ("out", "publish"):
             raise SuiteError(f"--redraw runs nothing, so {flag} would have no effect")
         if key in FOR_RACES and not set(selected) & set(RACES):
             raise SuiteError(f"{flag} applies only to the timed figures: {', '.join(RACES)}")
         if key == "recording" and "meg" not in selected:
             raise SuiteError("--recording applies only to meg")
+        if key == "speed_table" and not set(selected) & set(STANDINGS):
+            raise SuiteError("--speed-table applies only to paths and profile")

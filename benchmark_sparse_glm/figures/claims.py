@@ -1,84 +1,50 @@
 """The paper's claims, each with the rule that judges it from an experiment's table."""
 
-import math
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from benchmark_sparse_glm.figures import meg, recovery
-from benchmark_sparse_glm.figures.paths import PAPER, TUNED
-from benchmark_sparse_glm.figures.speedups import Speedup, speedups
+from benchmark_sparse_glm.figures.labels import PAPER, SHAPE, TUNED, UPSTREAM, variant
+from benchmark_sparse_glm.figures.rules import (
+    FAILS,
+    HOLDS,
+    PARTLY,
+    UNTESTED,
+    Finding,
+    by_count,
+    everywhere,
+    growing,
+    left_open,
+    orders_of_magnitude,
+)
+from benchmark_sparse_glm.figures.speedups import ACCURACY, Need, Speedup, speedups
 from benchmark_sparse_glm.results import CASE, CERTIFICATE, CURVE
 from benchmark_sparse_glm.suite.stopping import SMALLEST_TOL
 
-HOLDS, FAILS, UNTESTED = "holds", "does not hold", "not tested"
-ACCURACY = 1e-6  # the default of `time_to_accuracy`
-# Times read from curves are good to about a third, so smaller ratios count as ties.
-MARGIN = 1.5
-TWO_ORDERS = 100
+Judge = Callable[[pd.DataFrame, str], Finding]
+
+SIMILAR = 1 / 1.5  # the least speed-up that still counts as a similar speed
 STAND_INS = {"blitz": "blitz-like", "lightning": "sdca"}  # used where the original did not run
 HUGE = ("kdda", "url")
-
-
-class Finding(NamedTuple):
-    verdict: str
-    measured: str
+LARGE = 10_000  # samples and features; the least set that the paper calls large has 20,000 of each
+GLMNETS = ("glmnet", "glmnet-direct", "glmstar")
 
 
 class Claim(NamedTuple):
-    """`judge` takes the table and PAPER or TUNED. A claim that is not `ours` ignores the latter."""
+    """`judge` takes the table and one of `solvers`. The verdict is that on the first."""
 
     figure: str
     text: str
-    judge: Callable[[pd.DataFrame, str], Finding]
-    ours: bool = True
+    judge: Judge
+    solvers: tuple[str, ...] = (PAPER, UPSTREAM, TUNED)
 
 
-def variant(solver: str, working_set: bool = True, anderson: bool = True) -> str:
-    """The solver's name in benchopt's results."""
-    return solver if solver == TUNED else f"{PAPER}[anderson={anderson},working_set={working_set}]"
-
-
-def everywhere(ratios: list[Speedup], level: float) -> Finding:
-    """Whether every speed-up that the time limit let us decide is at least `level`."""
-    above = [ratio for ratio in ratios if ratio.low >= level]
-    below = [ratio for ratio in ratios if ratio.high < level]
-    if not above and not below:
-        return Finding(UNTESTED, _nothing(ratios))
-    decided = above + below
-    worst = min(below, key=lambda r: r.high) if below else min(above, key=lambda r: r.low)
-    text = f"{len(above)} of {len(decided)} cases; worst {worst.placed}"
-    if len(decided) > 1 and (best := max(decided, key=lambda r: r.low)).low > worst.low:
-        text += f", best {best.placed}"
-    return Finding(FAILS if below else HOLDS, text + _open(len(ratios) - len(decided)))
-
-
-def somewhere(ratios: list[Speedup], level: float) -> Finding:
-    """Whether some speed-up reaches `level`. Any case left open could be the one that does."""
-    known = [ratio for ratio in ratios if ratio.low > 0 or ratio.high < math.inf]
-    if not known:
-        return Finding(UNTESTED, _nothing(ratios))
-    best = max(known, key=lambda ratio: ratio.low)
-    if best.low >= level:
-        return Finding(HOLDS, f"best {best.placed}")
-    undecided = sum(ratio.high >= level for ratio in ratios)
-    return Finding(UNTESTED if undecided else FAILS, f"best {best.placed}{_open(undecided)}")
-
-
-def _nothing(ratios: list[Speedup]) -> str:
-    return "the time limit left every case open" if ratios else "no case has all the solvers"
-
-
-def _open(count: int) -> str:
-    return f"; {count} left open by the time limit" if count else ""
-
-
-def against(
-    rule: Callable[[list[Speedup], float], Finding], level: float, *rivals: str
-) -> Callable[[pd.DataFrame, str], Finding]:
-    """Apply a rule to the speed-up over the fastest of those rivals that are in the table."""
+def against(rule: Callable[[list[Speedup]], Finding], *rivals: str, each: bool = False) -> Judge:
+    """Apply a rule to the speed-ups over the fastest of those rivals that ran, or over each."""
 
     def judge(results: pd.DataFrame, solver: str) -> Finding:
         ran = set(results["solver_name"])
@@ -86,24 +52,40 @@ def against(
         present = [name for name in present if name in ran]
         if not present:
             return Finding(UNTESTED, f"{', '.join(rivals)} did not run")
-        verdict, text = rule(speedups(results, variant(solver), present), level)
-        if present != list(rivals):
-            text += f"; against {', '.join(present)} only"
-        return Finding(verdict, text)
+        if each:
+            ratios = [
+                ratio._replace(case=f"{ratio.case}, against {name}")
+                for name in present
+                for ratio in speedups(results, variant(solver), [name])
+            ]
+        else:
+            ratios = speedups(results, variant(solver), present)
+        found = rule(ratios)
+        if present == list(rivals):
+            return found
+        return _adding(found, f"the rivals were {', '.join(present)}")
 
     return judge
+
+
+def on_large_sets(judge: Judge) -> Judge:
+    """A set whose size was not stored is given the benefit of the doubt."""
+
+    def restricted(results: pd.DataFrame, solver: str) -> Finding:
+        large = results[~results.reindex(columns=SHAPE).lt(LARGE).any(axis=1)]
+        return judge(large, solver) if len(large) else Finding(UNTESTED, "no large set was run")
+
+    return restricted
 
 
 def huge_scale(results: pd.DataFrame, solver: str) -> Finding:
     huge = results[results["dataset_name"].isin(HUGE)]
     if huge.empty:
         return Finding(UNTESTED, "neither set was run")
-    return against(everywhere, MARGIN, "celer", "blitz")(huge, solver)
+    return against(partial(everywhere, level=1), "celer", "blitz")(huge, solver)
 
 
-def working_sets_help(results: pd.DataFrame, solver: str) -> Finding:
-    if solver == TUNED:
-        return Finding(UNTESTED, "it has no such switch")
+def working_sets_help(results: pd.DataFrame, _: str) -> Finding:
     ratios = [
         ratio._replace(case=f"{ratio.case}, {'with' if anderson else 'no'} Anderson")
         for anderson in (True, False)
@@ -111,135 +93,165 @@ def working_sets_help(results: pd.DataFrame, solver: str) -> Finding:
             results, variant(PAPER, True, anderson), [variant(PAPER, False, anderson)]
         )
     ]
-    return everywhere(ratios, MARGIN)
+    return everywhere(ratios, 1)
 
 
-def anderson_helps(results: pd.DataFrame, solver: str) -> Finding:
-    """On each data set, its gain at the smallest measured alpha is real, and is the largest."""
-    if solver == TUNED:
-        return Finding(UNTESTED, "it has no such switch")
+def anderson_helps(results: pd.DataFrame, _: str) -> Finding:
+    """A gain in every case, and on each set a larger one at the least alpha than at the most."""
     ratios = speedups(results, variant(PAPER), [variant(PAPER, anderson=False)])
-    verdicts, texts = [], []
-    for data in dict.fromkeys(ratio.data for ratio in ratios):
-        known = [r for r in ratios if r.data == data and (r.low > 0 or r.high < math.inf)]
-        if len(known) < 2:
-            continue
-        *easier, hardest = known = sorted(known, key=lambda ratio: -ratio.strength)
-        if hardest.low >= max(MARGIN, *(ratio.high for ratio in easier)):
-            verdicts.append(HOLDS)
-        elif hardest.high < max(MARGIN, *(ratio.low for ratio in easier)):
-            verdicts.append(FAILS)
-        texts.append(f"{data}: {', '.join(f'{ratio} at {ratio.case}' for ratio in known)}")
-    verdict = FAILS if FAILS in verdicts else HOLDS if verdicts else UNTESTED
-    return Finding(verdict, "; ".join(texts) or _nothing(ratios))
+    gains = everywhere(ratios, 1)
+    trend = growing(_series(ratios, lambda ratio: -ratio.strength), "sets")
+    verdict = PARTLY if gains.verdict == HOLDS != trend.verdict else gains.verdict
+    words = f"in {trend.figure}" if trend.verdict != UNTESTED else "is not settled"
+    found = gains._replace(verdict=verdict, needs=[*gains.needs, *trend.needs])
+    return _adding(found, f"a larger gain at the least λ {words}")
+
+
+def _lead_grows(ratios: list[Speedup]) -> Finding:
+    return growing(_series(ratios, lambda ratio: ratio.strength), "pairs of set and rival")
+
+
+def _series(ratios: Sequence[Speedup], order: Callable[[Speedup], float]) -> list[list[Speedup]]:
+    groups: dict[tuple[str, ...], list[Speedup]] = {}
+    for ratio in sorted(ratios, key=order):
+        groups.setdefault((ratio.data, *ratio.rivals), []).append(ratio)
+    return list(groups.values())
+
+
+def _with_size(ratios: list[Speedup]) -> Finding:
+    """Faster in every case. The detail follows each strength through the sets, in their order."""
+    trends = [
+        f"at {case}: {', '.join(str(r) for r in ratios if r.case == case and r.known)}"
+        for case in dict.fromkeys(ratio.case for ratio in ratios if ratio.known)
+    ]
+    return everywhere(ratios, 1)._replace(detail="; ".join(trends))
+
+
+def final_points(results: pd.DataFrame) -> pd.DataFrame:
+    """Each curve's most accurate point."""
+    return results.sort_values(CERTIFICATE, kind="stable").drop_duplicates(CURVE).sort_index()
 
 
 def sparser(results: pd.DataFrame, solver: str) -> Finding:
-    """Compare supports at each solver's most accurate point, if that is a critical point."""
-    critical = results[results[CERTIFICATE] <= ACCURACY].sort_values(CERTIFICATE, kind="stable")
-    pairs = []
-    for _, case in critical.drop_duplicates(CURVE).sort_index().groupby(CASE, sort=False):
-        sizes = case.set_index("solver_name")["objective_support_size"]
-        rivals = sizes[sizes.index.isin(["picasso", "reweighted-l1"])]
-        if variant(solver) in sizes and len(rivals):
-            pairs.append((sizes[variant(solver)], rivals.min()))
+    """Compare critical points as the paper does: with picasso's, or where it cannot run, with
+    those of reweighted l1."""
+    pairs, needs, cases = [], [], final_points(results).groupby(CASE, sort=False)
+    key: Any
+    for key, case in cases:
+        points = case.set_index("solver_name")
+        names = [variant(solver), "picasso" if "picasso" in points.index else "reweighted-l1"]
+        if not set(names) <= set(points.index):
+            continue
+        if short := [name for name in names if not points[CERTIFICATE][name] <= ACCURACY]:
+            needs.append([Need(key[0], key[1], name) for name in short])
+        else:
+            pairs.append(tuple(points["objective_support_size"][names]))
+    flat = list(itertools.chain(*needs))
     if not pairs:
-        return Finding(UNTESTED, "no case where it and a rival both reached a critical point")
+        return Finding(UNTESTED, "no case where both reached a critical point", "", flat)
     wins = sum(ours < theirs for ours, theirs in pairs)
-    sizes_text = ", ".join(f"{ours} against {theirs}" for ours, theirs in pairs)
-    text = f"{wins} of {len(pairs)} cases; non-zeros: {sizes_text}"
-    text += _open(results.groupby(CASE).ngroups - len(pairs))
-    return Finding(HOLDS if wins == len(pairs) else FAILS, text)
+    sizes = ", ".join(f"{ours:,} against {theirs:,}" for ours, theirs in pairs)
+    figure = f"{wins} of {len(pairs)} cases{left_open(len(needs))}"
+    return Finding(by_count(wins, len(pairs)), figure, f"non-zeros: {sizes}", flat)
 
 
 def glmnet_falls_short(results: pd.DataFrame, _: str) -> Finding:
-    cases = results[results["solver_name"] == "glmnet"].groupby(CASE)
-    reached = cases[CERTIFICATE].min() <= ACCURACY
+    curves = results[results["solver_name"].isin(GLMNETS)].groupby(CURVE, sort=False)
+    reached = curves[CERTIFICATE].min() <= ACCURACY
     # A miss counts only if no tighter tolerance was left to try. Otherwise time ran out.
-    missed = ~reached & (cases["stop_val"].min() <= SMALLEST_TOL)
-    undecided = len(reached) - reached.sum() - missed.sum()
-    text = f"it reached a gap of 1e-6 in {reached.sum()} of {len(reached)} cases{_open(undecided)}"
-    return Finding(
-        HOLDS if missed.any() else UNTESTED if undecided or reached.empty else FAILS, text
-    )
+    missed = ~reached & (curves["stop_val"].min() <= SMALLEST_TOL)
+    needs = [Need(*key) for key in reached.index[~reached & ~missed]]
+    decided = int(reached.sum() + missed.sum())
+    figure = f"it solved {reached.sum()} of {decided}{left_open(len(needs))}"
+    counts = reached.groupby("solver_name", sort=False)
+    detail = ", ".join(f"{name} {each.sum()} of {len(each)}" for name, each in counts)
+    return Finding(by_count(int(missed.sum()), decided), figure, detail, needs)
 
 
-def support_recovered(table: pd.DataFrame, solver: str, exactly: bool) -> Finding:
-    best = table[table["solver"] == solver].groupby("penalty", sort=False)["f1"].max()
-    worst = best.drop(recovery.CONVEX).min()
-    holds = worst == 1 if exactly else worst > best[recovery.CONVEX]
-    scores = ", ".join(f"{name} {score:.3f}" for name, score in best.items())
-    return Finding(HOLDS if holds else FAILS, f"best F1: {scores}")
+def beats_l1(table: pd.DataFrame, solver: str, column: str, words: str) -> Finding:
+    """In each draw, every non-convex penalty's best score must be better than l1's."""
+    best = recovery.best(table, solver, column)
+    convex, others = best[recovery.CONVEX], best.drop(columns=recovery.CONVEX)
+    wins = (others.gt if column == "f1" else others.lt)(convex, axis=0).to_numpy()
+    figure = f"{words} {others.stack().median():.2f} against {convex.median():.2f}"
+    detail = f"better in {wins.sum()} of {wins.size} paths"
+    return Finding(by_count(wins.sum(), wins.size), figure, detail)
 
 
-def predicts_better(table: pd.DataFrame, solver: str) -> Finding:
-    best = table[table["solver"] == solver].groupby("penalty", sort=False)["prediction"].min()
-    holds = best.drop(recovery.CONVEX).max() < best[recovery.CONVEX]
-    errors = ", ".join(f"{name} {error:.2g}" for name, error in best.items())
-    return Finding(HOLDS if holds else FAILS, f"least error: {errors}")
+def recovered_exactly(table: pd.DataFrame, solver: str) -> Finding:
+    scores = recovery.best(table, solver, "f1").drop(columns=recovery.CONVEX)
+    exact = (scores == 1).to_numpy()
+    figure = f"in {exact.any(axis=1).sum()} of {len(exact)} draws"
+    detail = f"{exact.sum()} of {exact.size} paths; the best F1 is {scores.max().max():.3f}"
+    return Finding(by_count(exact.sum(), exact.size), figure, detail)
 
 
 def one_source_per_side(table: pd.DataFrame, solver: str) -> Finding:
-    points = meg.chosen_points(table, solver).set_index("penalty")
-    found = (points["left"] == 1) & (points["right"] == 1)
-    holds = not found[meg.CONVEX] and found.drop(meg.CONVEX).all()
-    path = table[table["solver"] == solver]
-    hits = ((path["left"] == 1) & (path["right"] == 1)).groupby(path["penalty"], sort=False)
-    counts = ", ".join(f"{name} {hit.sum()} of {len(hit)}" for name, hit in hits)
-    return Finding(HOLDS if holds else FAILS, f"values of λ that give one on each side: {counts}")
+    paths = table[table["solver"] == solver].groupby("penalty", sort=False)
+    works = {name: bool(meg.working_ranges(path)) for name, path in paths}
+    convex = works.pop(meg.CONVEX)
+    verdict = by_count(sum(works.values()), len(works))
+    figure = f"{sum(works.values())} of {len(works)} do; ℓ2,1 does {'too' if convex else 'not'}"
+    return Finding(PARTLY if convex and verdict == HOLDS else verdict, figure)
 
 
 def goes_back_in_time(results: pd.DataFrame, _: str) -> Finding:
     steps = results.groupby([*CURVE, "idx_rep"])["time"].diff().dropna()
     back = int((steps < 0).sum())
-    return Finding(HOLDS if back else FAILS, f"{back} of {len(steps)} steps went back")
+    return Finding(HOLDS if back else FAILS, f"{back} of {len(steps)} steps")
 
 
+def _adding(found: Finding, words: str) -> Finding:
+    return found._replace(detail="; ".join(filter(None, (found.detail, words))))
+
+
+OURS, SVM_RIVALS = (PAPER, TUNED), ("cd", "sklearn", "l-bfgs-b", "lightning")
 CLAIMS = [
     Claim(
         "recovery",
-        "Non-convex penalties recover the support better than ℓ1",
-        partial(support_recovered, exactly=False),
+        "Non-convex penalties find the support better than ℓ1",
+        partial(beats_l1, column="f1", words="F1"),
+        OURS,
     ),
-    Claim("recovery", "They recover it exactly", partial(support_recovered, exactly=True)),
-    Claim("recovery", "Non-convex penalties predict better than ℓ1", predicts_better),
+    Claim("recovery", "They recover it exactly", recovered_exactly, OURS),
+    Claim(
+        "recovery",
+        "They predict better than ℓ1",
+        partial(beats_l1, column="prediction", words="error"),
+        OURS,
+    ),
     Claim(
         "lasso",
-        "Up to two orders of magnitude faster than scikit-learn",
-        against(somewhere, TWO_ORDERS, "sklearn"),
+        "Lasso: can be 100× faster than scikit-learn",
+        against(orders_of_magnitude, "sklearn"),
     ),
     Claim(
         "lasso",
-        "On a par with celer and Blitz, or better",
-        against(everywhere, 1 / MARGIN, "celer", "blitz"),
+        "Similar to celer and Blitz, or better, on large sets",
+        on_large_sets(against(partial(everywhere, level=SIMILAR), "celer", "blitz")),
     ),
     Claim("lasso", "Faster than celer and Blitz on kdda and url", huge_scale),
     Claim(
         "enet",
-        "Up to two orders of magnitude faster than scikit-learn and plain descent",
-        against(somewhere, TWO_ORDERS, "sklearn", "cd"),
+        "Elastic net: orders of magnitude faster on large sets",
+        on_large_sets(against(orders_of_magnitude, "sklearn", "cd")),
     ),
-    Claim("mcp", "Reaches sparser critical points than picasso and reweighted ℓ1", sparser),
-    Claim("ablation", "Working sets always help", working_sets_help),
-    Claim("ablation", "With working sets, Anderson helps, and most at small λ", anderson_helps),
+    Claim("mcp", "MCP: sparser critical points than its rivals'", sparser),
+    Claim("ablation", "Working sets always help", working_sets_help, (PAPER,)),
+    Claim("ablation", "With them, Anderson helps, most at small λ", anderson_helps, (PAPER,)),
     Claim(
         "svm",
-        "Faster than descent, LIBLINEAR, L-BFGS-B and lightning",
-        against(everywhere, MARGIN, "cd", "sklearn", "l-bfgs-b", "lightning"),
+        "SVM: faster than each of four rivals",
+        against(partial(everywhere, level=1, unit="comparisons"), *SVM_RIVALS, each=True),
     ),
-    Claim("admm", "Faster than ADMM", against(everywhere, MARGIN, "admm")),
-    Claim(
-        "glmnet",
-        "glmnet can hardly be made to solve for one given λ",
-        glmnet_falls_short,
-        ours=False,
-    ),
+    Claim("svm", "Its lead grows with C", against(_lead_grows, *SVM_RIVALS, each=True)),
+    Claim("admm", "Faster than ADMM", against(_with_size, "admm")),
+    Claim("glmnet", "glmnet can hardly solve for one given λ", glmnet_falls_short, ("glmnet",)),
     Claim(
         "meg",
-        "Non-convex penalties find one source per hemisphere; ℓ2,1 does not",
+        "Only non-convex penalties find a source per hemisphere",
         one_source_per_side,
+        OURS,
     ),
-    Claim(
-        "variability", "Timing noise makes curves go back in time", goes_back_in_time, ours=False
-    ),
+    Claim("variability", "Noise makes curves go back in time", goes_back_in_time, ("sklearn",)),
 ]

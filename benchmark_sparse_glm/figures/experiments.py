@@ -10,7 +10,8 @@ import yaml
 from benchmark_sparse_glm.errors import SuiteError
 
 RACES = ("lasso", "enet", "mcp", "ablation", "svm", "admm", "glmnet", "variability")
-NAMES = ("recovery", *RACES, "meg")
+STANDINGS = ("paths", "profile")  # drawn from a speed table
+NAMES = ("recovery", *RACES, "meg", *STANDINGS)
 
 Pattern = str | dict[str, dict[str, Any]]  # benchopt takes name[key=value] or {name: {key: value}}
 
@@ -31,14 +32,21 @@ class Options:
     repetitions: int | None = None
     parallel_config: Path | None = None
     recording: tuple[Path, Path] | None = None
+    budget: float | None = None
+    speed_table: Path | None = None
+    publish: bool = False
 
 
 @dataclass(frozen=True)
 class Race:
-    """An experiment that is a benchopt run. Each of `problems` is one objective's parameters."""
+    """An experiment that is a benchopt run. Each of `problems` is one objective's parameters.
+
+    `replaced` has, for each of `datasets`, the set of the paper's that it stands in for, if any.
+    """
 
     name: str
     datasets: list[Pattern]
+    replaced: list[str | None]
     problems: list[dict[str, Any]]
     solvers: list[str]
     timeout: float
@@ -63,19 +71,20 @@ def plan(name: str, options: Options) -> Race:
     quick = read_config(options.root, "quick") if options.scale == "quick" else {}
     replacements = quick.get("data", {}) | options.data
     datasets: list[Pattern] = []
-    for pattern in config["dataset"]:
-        pattern = replacements.get(base_name(pattern), pattern)
+    replaced: list[str | None] = []
+    for original in config["dataset"]:
+        pattern = replacements.get(own := base_name(original), original)
         if pattern is not None and pattern not in datasets:
             datasets.append(pattern)
+            replaced.append(own if own != base_name(pattern) else None)
     problems = []
     for entry in config["objective"]:
         grid = {k: v if isinstance(v, list) else [v] for k, v in entry["glm"].items()}
         problems += [dict(zip(grid, row, strict=True)) for row in itertools.product(*grid.values())]
     timeout = options.timeout or quick.get("timeout") or config["timeout"]
     repetitions = options.repetitions or config["n-repetitions"]
-    return Race(
-        name, datasets, problems, config["solver"], timeout, repetitions, config["max-runs"]
-    )
+    limits = timeout, repetitions, config["max-runs"]
+    return Race(name, datasets, replaced, problems, config["solver"], *limits)
 
 
 def parse_data(

@@ -1,6 +1,8 @@
 """From the user's choices to figures and claims."""
 
-from collections.abc import Callable
+import contextlib
+import time
+from collections.abc import Callable, Collection
 
 import click
 import pandas as pd
@@ -9,10 +11,21 @@ from PIL import Image
 
 from benchmark_sparse_glm.data import libsvm
 from benchmark_sparse_glm.errors import SuiteError
-from benchmark_sparse_glm.figures import curves, meg, races, recording, recovery, store, verdicts
+from benchmark_sparse_glm.figures import (
+    curves,
+    meg,
+    races,
+    recording,
+    recovery,
+    standings,
+    store,
+    verdicts,
+)
+from benchmark_sparse_glm.figures.budget import Budget
 from benchmark_sparse_glm.figures.experiments import (
     NAMES,
     RACES,
+    STANDINGS,
     Options,
     Unavailable,
     base_name,
@@ -21,13 +34,16 @@ from benchmark_sparse_glm.figures.experiments import (
 from benchmark_sparse_glm.measure.table import write_text
 
 DPI = 110  # sharp on a screen; the PDF is for print
+REDRAW_SECONDS = 240  # drawing takes a few seconds a figure, which are lost to a budget
 RUN: dict[str, Callable[[Options], None]] = {"recovery": recovery.run, "meg": meg.run}
 DRAW: dict[str, Callable[[pd.DataFrame], Figure]] = {
     "recovery": recovery.draw,
     "meg": meg.draw,
     "mcp": curves.draw_mcp,
     "svm": curves.draw_svm,
+    "admm": curves.draw_sizes,
     "variability": curves.draw_repetitions,
+    **standings.DRAW,
 }
 
 
@@ -50,25 +66,66 @@ def downloads(names: list[str], options: Options) -> dict[str, int]:
 def make(names: list[str], options: Options, redraw: bool) -> None:
     """Run and draw each figure in turn, so that an interruption keeps the earlier ones."""
     remarks, made = [], []
-    for rank, name in enumerate(names, 1):
-        click.secho(f"[{rank}/{len(names)}] {name}", bold=True)
-        try:
-            if not redraw:
-                races.run(plan(name, options), options) if name in RACES else RUN[name](options)
-            if (table := store.load(options.out, name)) is None:
-                raise Unavailable(f"{options.out} has no results for it; leave out --redraw")
-        except Unavailable as reason:
-            remarks.append(f"Skipped {name}: {reason}")
-            continue
-        _draw(name, table, options)
-        write_text(options.out / "claims.md", verdicts.page(_stored(options)))
-        remarks += [f"Note on {name}: {note}" for note in verdicts.notes(name, table)]
-        made.append(name)
+    with contextlib.ExitStack() as stack:
+        budget = (
+            stack.enter_context(contextlib.closing(Budget(options))) if options.budget else None
+        )
+        for rank, name in enumerate(names, 1):
+            click.secho(f"[{rank}/{len(names)}] {name}", bold=True)
+            try:
+                if not redraw:
+                    _run(name, options, budget)
+                if store.load(options.out, name) is None:
+                    raise Unavailable(f"{options.out} has no results for it; leave out --redraw")
+            except Unavailable as reason:
+                remarks.append(f"Skipped {name}: {reason}")
+                continue
+            _show([name], options)
+            made.append(name)
+        if budget:
+            _settle(budget, options)
+    tables = _stored(options)
+    remarks += [f"Note on {name}: {n}" for name in made for n in verdicts.notes(name, tables[name])]
     for remark in remarks:
         click.echo(remark)
     if not made:
         raise SuiteError("no figure was made")
     click.echo(f"Wrote {', '.join(made)} (PNG and PDF) and claims.md in {options.out}")
+
+
+def _run(name: str, options: Options, budget: Budget | None) -> None:
+    if name in STANDINGS:
+        standings.run(name, options)
+    elif name not in RACES:
+        RUN[name](options)
+    elif budget and name != "variability":  # which is about benchopt's own curves
+        budget.survey(plan(name, options))
+    else:
+        races.run(plan(name, options), options)
+
+
+def _settle(budget: Budget, options: Options) -> None:
+    click.secho("Longer runs where a claim is open, and repetitions", bold=True)
+    stale: set[str] = set()
+    shown = time.monotonic()
+    for changed in budget.settle():
+        stale.update(changed)
+        if time.monotonic() - shown > REDRAW_SECONDS:
+            _show(stale, options)
+            stale, shown = set(), time.monotonic()
+    _show(stale, options)
+
+
+def _show(names: Collection[str], options: Options) -> None:
+    """Draw these figures, and rewrite the pages."""
+    if not names:
+        return
+    tables = _stored(options)
+    for name in names:
+        _draw(name, tables[name], options)
+    write_text(options.out / "claims.md", verdicts.page(tables))
+    if options.publish:
+        verdicts.publish(tables, options.out)
 
 
 def _draw(name: str, table: pd.DataFrame, options: Options) -> None:

@@ -1,5 +1,6 @@
 """The sources that convex and non-convex block penalties find in an evoked response."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -7,16 +8,19 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
+from tqdm import tqdm
 
 from benchmark_sparse_glm.data.plugin import fingerprint
 from benchmark_sparse_glm.figures import paths, recording
 from benchmark_sparse_glm.figures.experiments import Options, Unavailable, read_config
-from benchmark_sparse_glm.style import BLUE, VERMILION, plain
+from benchmark_sparse_glm.figures.labels import PAPER
+from benchmark_sparse_glm.style import BLUE, GREEN, VERMILION, plain
 from ref_solver import datafits, penalties
 
 CONVEX = "ℓ2,1"
 LEFT, RIGHT = (BLUE, "o"), (VERMILION, "s")
 SMALLEST_MARKER, LARGEST_MARKER = 12, 160  # areas in points^2; the weakest source stays visible
+MOST_SOURCES = 6.5  # the top of the axis of counts, low enough to tell one source from two
 
 
 def run(options: Options) -> None:
@@ -33,7 +37,8 @@ def run(options: Options) -> None:
         "meg",
         (config, fingerprint(inverse.gain, inverse.Y)),
         lambda: compute(inverse, config),
-        data=f"{files[0].name}, {inverse.condition}, {inverse.trials} trials",
+        data=f"{inverse.condition} response, {inverse.trials} trials",
+        stand_in=not files[0].name.startswith(recording.SAMPLE),
         centre=inverse.centre.tolist(),
         radius=float(inverse.radius),
     )
@@ -46,15 +51,49 @@ def compute(inverse: recording.Inverse, config: dict[str, Any]) -> pd.DataFrame:
         "ℓ2,0.5": penalties.Rows(penalties.L05(1.0)),
         "block MCP": penalties.Rows(penalties.MCP(1.0)),
     }
-    rows = []
-    datafit = datafits.MultiTaskQuadratic()
-    for point, coef in paths.solutions(inverse.gain, inverse.Y, datafit, models, config):
+    tables, regs = [], paths.coarse_grid(config)
+    for solver, name in tqdm(list(itertools.product(paths.STRATEGIES, models)), unit="path"):
+        path = _sources(inverse, models[name], solver, regs, config["tol"])
+        if (finer := finer_grid(path, config.get("n_finer", 0))) is not None:
+            # From the top again: a non-convex solution depends on the path that led to it.
+            start = _sources(inverse, models[name], solver, finer, config["tol"])
+            path = pd.concat([start, path[path["reg"] < finer[-1]]])
+        tables.append(path.assign(penalty=name))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _sources(
+    inverse: recording.Inverse, penalty: Any, solver: str, regs: np.ndarray, tol: float
+) -> pd.DataFrame:
+    rows, model = [], (inverse.gain, inverse.Y, datafits.MultiTaskQuadratic(), penalty)
+    for point, coef in paths.solutions(model, solver, regs, tol):
         # The three directions at one position count as one source.
         strengths = np.linalg.norm(coef.reshape(len(inverse.positions), -1), axis=1)
         x, y, z = inverse.positions[strengths > 0].T
         sides = {"left": int((x < 0).sum()), "right": int((x >= 0).sum())}
         rows.append(point | sides | {"x": x, "y": y, "z": z, "strength": strengths[strengths > 0]})
     return pd.DataFrame(rows)
+
+
+def finer_grid(path: pd.DataFrame, count: int) -> np.ndarray | None:
+    """The path's values down to the switch from one side to both, then `count` across it.
+
+    The switch runs from the last point that leaves a side empty to the first with a third source.
+    """
+    regs = path["reg"].to_numpy()
+    both = np.flatnonzero((path["left"] > 0) & (path["right"] > 0))
+    if not count or not both.size or both[0] == 0:
+        return None
+    crowded = both[(path["left"] + path["right"]).to_numpy()[both] > 2]
+    start, end = both[0] - 1, crowded[0] if crowded.size else -1
+    return np.r_[regs[:start], np.geomspace(regs[start], regs[end], count)]
+
+
+def working_ranges(path: pd.DataFrame) -> list[tuple[float, float]]:
+    """The least and the greatest reg of each stretch of a path with one source on each side."""
+    works = (path["left"] == 1) & (path["right"] == 1)
+    stretches = path["reg"][works].groupby((~works).cumsum())
+    return list(zip(stretches.min(), stretches.max(), strict=True))
 
 
 def chosen_points(table: pd.DataFrame, solver: str) -> pd.DataFrame:
@@ -71,19 +110,41 @@ def chosen_points(table: pd.DataFrame, solver: str) -> pd.DataFrame:
 
 
 def draw(table: pd.DataFrame) -> Figure:
-    points = chosen_points(table, paths.PAPER)
-    figure = Figure(figsize=(10, 6.6), layout="constrained")
-    figure.suptitle(plain(table.attrs["data"]))
-    grid = figure.subplots(2, len(points), sharex=True, sharey="row")
-    for (above, behind), (_, point) in zip(grid.T, points.iterrows(), strict=True):
+    points, own = chosen_points(table, PAPER), table[table["solver"] == PAPER]
+    figure = Figure(figsize=(10, 8.6), layout="constrained")
+    figure.suptitle(plain(title(table)))
+    grid = figure.subplots(3, len(points), sharey="row", height_ratios=[3, 2.6, 1.9])
+    for (above, behind, along), (_, point) in zip(grid.T, points.iterrows(), strict=True):
         counts = f"{point['left']} left, {point['right']} right"
-        above.set_title(f"{point['penalty']} at {point['reg']:.2f} λmax\n{counts}")
+        above.set_title(f"{point['penalty']} at {point['reg']:.3f} λmax\n{counts}")
         _draw_view(above, point, "y", table.attrs)
         _draw_view(behind, point, "z", table.attrs)
+        behind.sharex(above)
         behind.set_xlabel("Left to right (mm)")
+        _draw_counts(along, own[own["penalty"] == point["penalty"]])
     grid[0, 0].set_ylabel("From above: back to front (mm)")
     grid[1, 0].set_ylabel("From behind: down to up (mm)")
+    grid[2, 0].set_ylabel("Sources")
+    keys = {line.get_label(): line for axes in grid[2] for line in (*axes.lines, *axes.patches)}
+    figure.legend(keys.values(), keys, loc="outside lower center", ncols=3, frameon=False)
     return figure
+
+
+def is_stand_in(table: pd.DataFrame) -> bool:
+    return table.attrs.get("stand_in", not table.attrs["data"].startswith(recording.SAMPLE))
+
+
+def title(table: pd.DataFrame) -> str:
+    return table.attrs["data"] + " (stand-in for MNE's sample data)" * is_stand_in(table)
+
+
+def _draw_counts(axes: Axes, path: pd.DataFrame) -> None:
+    for side, (colour, _), line in (("left", LEFT, "-"), ("right", RIGHT, "--")):
+        axes.step(path["reg"], path[side], line, where="mid", color=colour, label=side)
+    for least, greatest in working_ranges(path):
+        axes.axvspan(least, greatest, color=GREEN, alpha=0.3, label="one on each side")
+    axes.set(xlabel="λ / λmax", xlim=(1, path["reg"].min()), ylim=(-0.3, MOST_SOURCES))
+    axes.grid(color="0.9")
 
 
 def _draw_view(axes: Axes, point: pd.Series, vertical: str, facts: dict[Any, Any]) -> None:

@@ -7,34 +7,34 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 import ref_solver
 from benchmark_sparse_glm.figures import store
+from benchmark_sparse_glm.figures.labels import PAPER, TUNED
 from benchmark_sparse_glm.suite import fingerprint
 
-PAPER, TUNED = "skglm-paper", "skglm"
 MAX_ITER = 1000  # outer iterations per point; a point that needs more is reported as unconverged
+STRATEGIES = {PAPER: ref_solver.Strategy.paper(), TUNED: None}
+
+
+def coarse_grid(config: dict[str, Any]) -> np.ndarray:
+    return np.geomspace(1, config["smallest"], config["n_alphas"])
 
 
 def solutions(
-    X: np.ndarray, y: np.ndarray, datafit: Any, penalties: dict[str, Any], config: dict[str, Any]
+    model: tuple[Any, ...], solver: str, regs: np.ndarray, tol: float
 ) -> Iterator[tuple[dict[str, Any], np.ndarray]]:
-    """For each solver, penalty and alpha: the columns that describe the point, and its coef."""
-    strategies = {PAPER: ref_solver.Strategy.paper(), TUNED: None}
-    regs = np.geomspace(1, config["smallest"], config["n_alphas"])
-    for solver, name in tqdm([(s, p) for s in strategies for p in penalties], unit="path"):
-        model = X, y, datafit, penalties[name]
-        with warnings.catch_warnings(action="ignore", category=ref_solver.ConvergenceWarning):
-            path = ref_solver.path(
-                *model,
-                alphas=regs * ref_solver.alpha_max(*model),
-                tol=config["tol"],
-                max_iter=MAX_ITER,
-                strategy=strategies[solver],
-            )
-        for reg, coef, converged in zip(regs, path.coefs, path.converged, strict=True):
-            yield {"solver": solver, "penalty": name, "reg": reg, "converged": converged}, coef
+    """Along the path of (X, y, datafit, penalty): what describes each point, and its coef."""
+    with warnings.catch_warnings(action="ignore", category=ref_solver.ConvergenceWarning):
+        path = ref_solver.path(
+            *model,
+            alphas=regs * ref_solver.alpha_max(*model),
+            tol=tol,
+            max_iter=MAX_ITER,
+            strategy=STRATEGIES[solver],
+        )
+    for reg, coef, converged in zip(regs, path.coefs, path.converged, strict=True):
+        yield {"solver": solver, "reg": reg, "converged": converged}, coef
 
 
 def refresh(

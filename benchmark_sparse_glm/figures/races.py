@@ -1,8 +1,10 @@
 """Runs the timed experiments through benchopt, whose cache lets an interrupted run resume."""
 
 import contextlib
+import itertools
 import sys
 import tempfile
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,7 @@ from benchopt.benchmark import Benchmark
 from benchmark_sparse_glm.errors import SuiteError
 from benchmark_sparse_glm.figures import store
 from benchmark_sparse_glm.figures.experiments import Options, Pattern, Race, Unavailable, base_name
-from benchmark_sparse_glm.figures.labels import PATH
+from benchmark_sparse_glm.figures.labels import PAPERS_SETS, PATH, SHAPE, STANDS_FOR
 from benchmark_sparse_glm.measure.machine import measured_on
 from benchmark_sparse_glm.results import CERTIFICATE, read_results
 from benchmark_sparse_glm.suite import problem_class
@@ -22,15 +24,16 @@ from benchmark_sparse_glm.suite.copying import copy_benchmark
 from benchmark_sparse_glm.suite.stopping import TARGET
 
 COPY_MARK = ".copied-by-sparse-glm"
+NO_DATA = "none of its data sets could be run; supply one with --data NAME=FILE"
 
 
 def dataset_names(root: Path) -> set[str]:
     return set(Benchmark(root).get_dataset_names())
 
 
-def run(race: Race, options: Options) -> None:
-    folder = _working_copy(options)
-    plugins = {plugin.name: plugin for plugin in Benchmark(folder).get_solvers()}
+def able_solvers(race: Race, root: Path) -> tuple[list[str], list[str]]:
+    """The race's solvers that are installed, and a note on each that is not."""
+    plugins = {plugin.name: plugin for plugin in Benchmark(root).get_solvers()}
     lacking = {
         name: reason
         for name in map(base_name, race.solvers)
@@ -39,19 +42,48 @@ def run(race: Race, options: Options) -> None:
     if race.name in lacking:  # the solver that the figure is named after
         raise Unavailable(f"{race.name} is {lacking[race.name]}")
     solvers = [solver for solver in race.solvers if base_name(solver) not in lacking]
-    notes = [f"{name} was {reason}" for name, reason in lacking.items()]
+    return solvers, [f"{name} was {reason}" for name, reason in lacking.items()]
 
+
+def instances(root: Path, kind: str, patterns: Sequence[Pattern]) -> Iterator[Any]:
+    """The plug-ins that benchopt's patterns select. `kind` is "solver" or "dataset"."""
+    for pattern in patterns:
+        with _refusals():
+            selected = getattr(Benchmark(root), f"check_{kind}_patterns")([pattern])
+        for plugin, parameters in selected:
+            grid = {k: v if isinstance(v, list | tuple) else [v] for k, v in parameters.items()}
+            for values in itertools.product(*grid.values()):
+                yield plugin.get_instance(**dict(zip(grid, values, strict=True)))
+
+
+@contextlib.contextmanager
+def _refusals() -> Iterator[None]:
+    try:
+        yield
+    except click.BadParameter as error:
+        raise SuiteError(" ".join(error.message.split())) from None
+    except (ValueError, AssertionError, ImportError) as error:  # a parameter or a backend
+        raise SuiteError(f"benchopt refused the run: {error}") from error
+
+
+def run(race: Race, options: Options) -> None:
+    folder = _working_copy(options)
+    solvers, notes = able_solvers(race, folder)
     tables = []
-    for dataset in race.datasets:
+    for dataset, replaced in zip(race.datasets, race.replaced, strict=True):
         table = _measure(folder, race, dataset, solvers, options)
         if table is None:
             notes.append(f"{base_name(dataset)} gave no results; benchopt printed the reason")
-        elif base_name(dataset) == "file":
-            tables.append(table.rename(columns={"p_dataset_path": PATH}))
-        else:
-            tables.append(table)
+            continue
+        if base_name(dataset) == "file":
+            table = table.rename(columns={"p_dataset_path": PATH})
+        if base_name(dataset) not in PAPERS_SETS or base_name(dataset) == "simulated":
+            for plugin in instances(folder, "dataset", [dataset]):  # benchopt's rows lack the size
+                if "X" in (data := plugin.get_data()):
+                    table.loc[table["dataset_name"] == str(plugin), SHAPE] = data["X"].shape
+        tables.append(table.assign(**{STANDS_FOR: replaced}))
     if not tables:
-        raise Unavailable("none of its data sets could be run; supply one with --data NAME=FILE")
+        raise Unavailable(NO_DATA)
     results = pd.concat(tables, ignore_index=True)
     # Parquet needs one type per column, and data sets may use a parameter's name differently.
     results = results.drop(columns=results.filter(regex="^p_(dataset|solver)_").columns)
@@ -79,24 +111,21 @@ def _measure(
         with tempfile.TemporaryDirectory(dir=folder) as scratch:
             file = Path(scratch, "results.parquet")
             try:
-                run_benchmark(
-                    folder,
-                    solver_names=names,
-                    dataset_names=[dataset],
-                    objective_filters=[{"glm": problem} for problem in problems],
-                    max_runs=race.max_runs,
-                    n_repetitions=count,
-                    timeout=race.timeout,
-                    parallel_config=options.parallel_config,
-                    plot_result=False,
-                    output_file=str(file),
-                )
+                with _refusals():
+                    run_benchmark(
+                        folder,
+                        solver_names=names,
+                        dataset_names=[dataset],
+                        objective_filters=[{"glm": problem} for problem in problems],
+                        max_runs=race.max_runs,
+                        n_repetitions=count,
+                        timeout=race.timeout,
+                        parallel_config=options.parallel_config,
+                        plot_result=False,
+                        output_file=str(file),
+                    )
             except SystemExit:  # how benchopt passes on Ctrl-C
                 raise click.Abort from None
-            except click.BadParameter as error:
-                raise SuiteError(" ".join(error.message.split())) from None
-            except (ValueError, AssertionError, ImportError) as error:  # a parameter or a backend
-                raise SuiteError(f"benchopt refused the run: {error}") from error
             except RuntimeError as error:
                 if "Benchmark failed" not in str(error):  # its words for a run with no rows
                     raise

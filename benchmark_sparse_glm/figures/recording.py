@@ -11,6 +11,7 @@ from benchmark_sparse_glm.data.libsvm import OFFLINE
 from benchmark_sparse_glm.errors import SuiteError
 from benchmark_sparse_glm.figures.experiments import Options, Unavailable
 
+SAMPLE = "sample_audvis"  # how the files of MNE's sample data start
 SAMPLE_MEGABYTES = 1600  # roughly, for the archive of MNE's sample data
 
 
@@ -39,7 +40,7 @@ def locate(options: Options, download: bool = False) -> tuple[Path, Path] | None
         root = mne.datasets.sample.data_path(download=download, update_path=False, verbose="error")
     except (OSError, ValueError) as error:
         raise Unavailable(f"MNE's sample data cannot be had ({error}); use --recording") from None
-    evoked, covariance = (root / "MEG/sample" / f"sample_audvis-{k}.fif" for k in ("ave", "cov"))
+    evoked, covariance = (root / "MEG/sample" / f"{SAMPLE}-{k}.fif" for k in ("ave", "cov"))
     return (evoked, covariance) if evoked.is_file() and covariance.is_file() else None
 
 

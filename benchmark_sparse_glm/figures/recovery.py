@@ -1,15 +1,18 @@
 """How well each penalty recovers a known sparse vector, along its path (appendix E.5)."""
 
+import itertools
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from tqdm import tqdm
 
 from benchmark_sparse_glm.data.simulate import correlated
 from benchmark_sparse_glm.figures import paths
 from benchmark_sparse_glm.figures.experiments import Options, read_config
-from benchmark_sparse_glm.style import BLACK, BLUE, ORANGE, SKY, VERMILION
+from benchmark_sparse_glm.figures.labels import PAPER
+from benchmark_sparse_glm.style import BLACK, BLUE, GREEN, PINK, SKY
 from ref_solver import datafits, penalties
 
 CONVEX = "ℓ1"
@@ -18,7 +21,7 @@ PANELS = {
     "estimation": "Relative estimation error",
     "prediction": "Relative prediction error",
 }
-LOOKS = [(BLACK, "o"), (BLUE, "s"), (SKY, "D"), (VERMILION, "^"), (ORANGE, "v")]
+LOOKS = [(BLACK, "o"), (BLUE, "s"), (SKY, "D"), (GREEN, "^"), (PINK, "v")]
 
 
 def run(options: Options) -> None:
@@ -28,9 +31,6 @@ def run(options: Options) -> None:
 
 
 def compute(config: dict[str, Any]) -> pd.DataFrame:
-    X, y, truth = correlated(**config["simulation"])
-    simulation = config["simulation"] | {"seed": config["simulation"]["seed"] + 1}
-    X_new = correlated(**simulation)[0]
     models = {
         CONVEX: penalties.L1(1.0),
         "MCP": penalties.MCP(1.0),
@@ -38,8 +38,23 @@ def compute(config: dict[str, Any]) -> pd.DataFrame:
         "ℓ0.5": penalties.L05(1.0),
         "ℓ2/3": penalties.L23(1.0),
     }
-    points = paths.solutions(X, y, datafits.Quadratic(), models, config)
-    return pd.DataFrame([point | score(coef, truth, X_new) for point, coef in points])
+    rows, regs, simulation = [], paths.coarse_grid(config), config["simulation"]
+    for draw in tqdm(range(config.get("draws", 1)), unit="draw"):
+        seed = simulation["seed"] + 2 * draw  # the next seed gives the new samples
+        X, y, truth = correlated(**simulation | {"seed": seed})
+        X_new = correlated(**simulation | {"seed": seed + 1})[0]
+        for solver, (name, penalty) in itertools.product(paths.STRATEGIES, models.items()):
+            model = X, y, datafits.Quadratic(), penalty
+            for point, coef in paths.solutions(model, solver, regs, config["tol"]):
+                rows.append(point | {"penalty": name, "draw": draw} | score(coef, truth, X_new))
+    return pd.DataFrame(rows)
+
+
+def best(table: pd.DataFrame, solver: str, column: str) -> pd.DataFrame:
+    """The best score along each path: a row per draw, and a column per penalty."""
+    own = table[table["solver"] == solver]
+    scores = own.pivot_table(column, "draw", "penalty", "max" if column == "f1" else "min")
+    return scores[list(own["penalty"].unique())]
 
 
 def score(coef: np.ndarray, truth: np.ndarray, X_new: np.ndarray) -> dict[str, float]:
@@ -52,14 +67,16 @@ def score(coef: np.ndarray, truth: np.ndarray, X_new: np.ndarray) -> dict[str, f
 
 
 def draw(table: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(10, 3.3), layout="constrained")
-    curves = table[table["solver"] == paths.PAPER].groupby("penalty", sort=False)
+    figure = Figure(figsize=(10, 3.5), layout="constrained")
+    curves = table[table["solver"] == PAPER].groupby("penalty", sort=False)
     for axes, (column, title) in zip(figure.subplots(1, 3), PANELS.items(), strict=True):
-        for (name, curve), (colour, marker) in zip(curves, LOOKS, strict=True):
-            look = {"color": colour, "marker": marker, "markersize": 4, "markevery": 3}
-            axes.plot(curve["reg"], curve[column], label=name, **look)
-        axes.set(xscale="log", xlabel="λ / λmax", ylabel=title, title=table.attrs["data"])
-        axes.set_ylim(0, 1.05)
+        for (name, rows), (colour, marker) in zip(curves, LOOKS, strict=True):
+            scores = rows.groupby("reg")[column].agg(["median", "min", "max"])
+            look: dict[str, Any] = {"marker": marker, "markersize": 4, "markevery": 3}
+            axes.plot(scores["median"], label=name, color=colour, **look)
+            band = scores.index, scores["min"], scores["max"]
+            axes.fill_between(*band, color=colour, alpha=0.15, lw=0)
+        axes.set(xscale="log", xlabel="λ / λmax", ylabel=title, ylim=(0, 1.05))
         axes.grid(color="0.9")
         axes.invert_xaxis()
     figure.legend(
@@ -68,4 +85,7 @@ def draw(table: pd.DataFrame) -> Figure:
         ncols=len(LOOKS),
         frameon=False,
     )
+    count = table["draw"].nunique()
+    draws = f"medians and ranges over {count} draws" if count > 1 else "one draw"
+    figure.supxlabel(f"{table.attrs['data'].capitalize()}: {draws}.", fontsize="small")
     return figure

@@ -2,49 +2,130 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from benchmark_sparse_glm.figures.labels import case_label, data_labels
-from benchmark_sparse_glm.results import CASE, time_to_accuracy
+from benchmark_sparse_glm.measure.table import seconds
+from benchmark_sparse_glm.results import CASE, CERTIFICATE, CURVE
+
+ACCURACY = 1e-6  # the certificate at which times are compared
+# Where only the run that reached ACCURACY was repeated, its row has the median time, and these.
+QUICKEST, SLOWEST, REPEATS = "time_quickest", "time_slowest", "time_repeats"
+
+
+class Timing(NamedTuple):
+    """A solver's time to ACCURACY lies in [low, high]. They are the median, if it got there."""
+
+    low: float
+    high: float
+    quickest: float
+    slowest: float
+    repeats: int
+
+    @property
+    def reached(self) -> bool:
+        return self.high < math.inf
+
+    def __str__(self) -> str:
+        if not self.reached:
+            return f"over {seconds(self.low)}"
+        scale = 1e3 if seconds(self.high).endswith("ms") else 1
+        ends = "–".join(_short(scale * end, 3) for end in (self.quickest, self.slowest))
+        return f"{seconds(self.high)} ({ends if self.repeats > 1 else 'once'})"
+
+
+class Need(NamedTuple):
+    """A curve that has to go on, for at least `seconds`, before its case can be settled."""
+
+    dataset: str
+    objective: str
+    solver: str
+    seconds: float = 0.0
 
 
 class Speedup(NamedTuple):
     """How many times faster one solver was than the fastest of its rivals, on one case."""
 
+    key: tuple[str, str]
     data: str
     case: str
     strength: float  # reg, or C
-    low: float
-    high: float
-
-    def __str__(self) -> str:
-        if self.low == self.high:
-            return _times(self.low)
-        return f"over {_times(self.low)}" if self.low > 0 else f"under {_times(self.high)}"
+    solver: str
+    ours: Timing
+    rivals: dict[str, Timing]
 
     @property
-    def placed(self) -> str:
-        return f"{self} ({self.data}, {self.case})"
+    def low(self) -> float:
+        return min(rival.low for rival in self.rivals.values()) / self.ours.high
+
+    @property
+    def high(self) -> float:
+        return min(rival.high for rival in self.rivals.values()) / self.ours.low
+
+    @property
+    def known(self) -> bool:
+        return self.low > 0 or self.high < math.inf
+
+    def __str__(self) -> str:
+        """With the range from the least to the most favourable pairing of the repetitions."""
+        if self.low < self.high:
+            return f"over {_short(self.low)}×" if self.low > 0 else f"under {_short(self.high)}×"
+        rival = min(self.rivals.values(), key=lambda timing: timing.high)
+        if max(rival.repeats, self.ours.repeats) == 1:
+            return f"{_short(self.low)}× (once)"
+        least, most = rival.quickest / self.ours.slowest, rival.slowest / self.ours.quickest
+        return f"{_short(self.low)}× ({_short(least)}–{_short(most)})"
+
+    @property
+    def place(self) -> str:
+        return f"{self.data}, {self.case}"
+
+    def needs(self, level: float) -> list[Need]:
+        """What is still to be run, to tell whether the speed-up reaches `level`."""
+        if not self.low < level <= self.high:
+            return []
+        if not self.ours.reached:
+            return [Need(*self.key, self.solver)]
+        enough = level * self.ours.high
+        short = [name for name, rival in self.rivals.items() if rival.low < enough]
+        return [Need(*self.key, name, enough) for name in short]
+
+
+def timings(results: pd.DataFrame) -> dict[tuple[str, str], dict[str, Timing]]:
+    """By case and solver."""
+    found: dict[tuple[str, str], dict[str, Timing]] = {}
+    curves: Any = results.groupby(CURVE, sort=False)
+    for (data, objective, solver), rows in curves:
+        found.setdefault((data, objective), {})[solver] = _timing(rows)
+    return found
+
+
+def _timing(rows: pd.DataFrame) -> Timing:
+    if REPEATS in rows and rows[REPEATS].notna().any():
+        row = rows.loc[rows[REPEATS].idxmax()].to_dict()
+        return Timing(row["time"], row["time"], row[QUICKEST], row[SLOWEST], int(row[REPEATS]))
+    accurate = rows["time"].where(rows[CERTIFICATE] <= ACCURACY, math.inf)
+    times = accurate.groupby(rows["idx_rep"]).min()
+    if (median := times.median()) < math.inf:
+        return Timing(median, median, times.min(), times[times < math.inf].max(), len(times))
+    longest = rows.groupby("idx_rep")["time"].max().median()
+    return Timing(longest, math.inf, longest, math.inf, len(times))
 
 
 def speedups(results: pd.DataFrame, ours: str, rivals: Sequence[str]) -> list[Speedup]:
     """One for each case that all these solvers ran. If none was accurate, it is (0, inf)."""
     labels, found = data_labels(results), []
     cases = results.groupby(CASE, sort=False)
-    for key, times in time_to_accuracy(results).groupby(CASE, sort=False):
-        times = times.set_index("solver_name")
-        if not {ours, *rivals} <= set(times.index):
-            continue
-        most = times["time"]
-        least = most.where(most < math.inf, times["longest"])
-        low, high = least[list(rivals)].min() / most[ours], most[list(rivals)].min() / least[ours]
-        row = cases.get_group(key).iloc[0]
-        strength = row.get("objective_reg", row.get("objective_C"))
-        found.append(Speedup(labels[key[0]], case_label(row), strength, low, high))
+    for key, times in timings(results[results["solver_name"].isin([ours, *rivals])]).items():
+        if {ours, *rivals} <= set(times):
+            row = cases.get_group(key).iloc[0]
+            strength = row.get("objective_reg", row.get("objective_C"))
+            names = key, labels[key[0]], case_label(row), strength, ours
+            found.append(Speedup(*names, times[ours], {name: times[name] for name in rivals}))
     return found
 
 
-def _times(ratio: float) -> str:
-    return f"{ratio:.0f}×" if ratio >= 10 else f"{ratio:.2g}×"
+def _short(number: float, digits: int = 2) -> str:
+    return f"{number:.0f}" if number >= 10 ** (digits - 1) else f"{number:.{digits}g}"

@@ -7,7 +7,7 @@ import pandas as pd
 
 from benchmark_sparse_glm.errors import SuiteError
 
-FORMAT = 1
+FORMAT = 2
 
 
 def save(out: Path, name: str, table: pd.DataFrame, **facts: Any) -> None:
@@ -27,8 +27,10 @@ def load(out: Path, name: str) -> pd.DataFrame | None:
         table = pd.read_parquet(path)
     except (ValueError, OSError):
         raise SuiteError(f"{path} is damaged; delete it and run {name} again") from None
-    if table.attrs.get("format") != FORMAT:
+    if table.attrs.get("format") not in range(1, FORMAT + 1):
         raise SuiteError(f"{path} is from another version; delete it, or choose another --out")
+    if table.attrs["format"] == 1 and name == "recovery":  # all else that format 2 adds is optional
+        table["draw"] = 0
     return table
 
 

@@ -1,38 +1,82 @@
 """The page of claims, computed from whichever experiments have results."""
 
 import itertools
+import shutil
+from pathlib import Path
 
 import pandas as pd
 
-from benchmark_sparse_glm.figures.claims import CLAIMS, UNTESTED, Claim
-from benchmark_sparse_glm.figures.experiments import RACES, base_name
-from benchmark_sparse_glm.figures.labels import data_labels
-from benchmark_sparse_glm.figures.paths import PAPER, TUNED
+from benchmark_sparse_glm.figures import details, meg
+from benchmark_sparse_glm.figures.claims import CLAIMS, Claim
+from benchmark_sparse_glm.figures.experiments import NAMES, RACES, base_name
+from benchmark_sparse_glm.figures.labels import (
+    PAPER,
+    TUNED,
+    UPSTREAM,
+    data_labels,
+    data_titles,
+    stand_ins,
+)
+from benchmark_sparse_glm.figures.rules import UNTESTED
+from benchmark_sparse_glm.measure import table as markdown
 from benchmark_sparse_glm.measure.table import grid
-from benchmark_sparse_glm.results import CASE, CURVE
+from benchmark_sparse_glm.results import CASE
 
+DOCS = Path("docs/paper.md")
 INTRODUCTION = f"""# The paper's claims
 
 Written by `sparse-glm figures`. The verdict is on `{PAPER}`, this project's solver held to the
-paper's algorithms; `{TUNED}` is the same solver, tuned. Neither is the published package. Ratios
-are speed-ups in the time to a certificate of 1e-6. A verdict covers only the data named below."""
+paper's algorithms. `{TUNED}` is the same solver tuned, and `{UPSTREAM}` is the published
+package. Ratios are speed-ups in the time to a certificate of 1e-6, with their range over the
+repetitions. A verdict covers only the data named under its figure."""
 
 
 def page(tables: dict[str, pd.DataFrame]) -> str:
-    claims = grid(
-        ["Figure", "The paper's claim", "Verdict", f"Measured with {PAPER}", f"With {TUNED}"],
-        [_judge(claim, tables.get(claim.figure)) for claim in CLAIMS],
-    )
-    runs = grid(
-        ["Figure", "Data", "Time limit", "Repetitions", "Notes"],
-        [_describe(name, table) for name, table in tables.items()],
-    )
-    machines: dict[str, list[str]] = {}
-    for name, table in tables.items():
-        if name in RACES:
-            machines.setdefault(table.attrs["machine"], []).append(name)
-    timed = [f"Timed on one thread ({', '.join(names)}): {on}" for on, names in machines.items()]
-    return "\n\n".join([INTRODUCTION, claims, "## How they were run", runs, *timed]) + "\n"
+    sections = [f"## {name}\n\n{section(name, table)}" for name, table in tables.items()]
+    return "\n\n".join([INTRODUCTION, summary(tables), *sections, _machines(tables)]).strip() + "\n"
+
+
+def check_places() -> None:
+    for name in ("claims", "machines", *NAMES):
+        markdown.split_at_markers(DOCS, name)
+
+
+def publish(tables: dict[str, pd.DataFrame], out: Path) -> None:
+    """Write the generated parts of the docs' page, and copy the pictures beside it."""
+    (pictures := DOCS.parent / "figures").mkdir(exist_ok=True)
+    markdown.publish(DOCS, "claims", summary(tables))
+    markdown.publish(DOCS, "machines", _machines(tables))
+    for name in NAMES:
+        text = section(name, tables[name], "figures/") if name in tables else "Not run."
+        markdown.publish(DOCS, name, text)
+        picture = out / f"{name}.png"
+        if name in tables and picture.exists() and not pictures.samefile(out):
+            shutil.copyfile(picture, pictures / picture.name)
+
+
+def summary(tables: dict[str, pd.DataFrame]) -> str:
+    rows = [[claim.figure, claim.text, *_verdict(claim, tables)] for claim in CLAIMS]
+    return grid(["Figure", "The paper's claim", "Verdict", "Measured"], rows)
+
+
+def section(name: str, table: pd.DataFrame, folder: str = "") -> str:
+    """The plot, each solver's verdicts, the measurements, and how they were made."""
+    rows = [
+        [claim.text * (solver == claim.solvers[0]), solver, found.verdict, words]
+        for claim in CLAIMS
+        if claim.figure == name
+        for solver in claim.solvers
+        for found in [claim.judge(table, solver)]
+        for words in ["; ".join(filter(None, (found.figure, found.detail)))]
+    ]
+    setting = [["Data", _data(name, table)], *(["Note", note] for note in notes(name, table))]
+    parts = [
+        f"![The figure {name}; the tables below give its numbers]({folder}{name}.png)",
+        grid(["Claim", "Solver", "Verdict", "Measured"], rows) if rows else "",
+        details.measurements(name, table),
+        "\n".join(f"- {kind}: {markdown.escape(text)}" for kind, text in setting),
+    ]
+    return "\n\n".join(filter(None, parts))
 
 
 def notes(name: str, table: pd.DataFrame) -> list[str]:
@@ -43,24 +87,34 @@ def notes(name: str, table: pd.DataFrame) -> list[str]:
         cases = ran.groupby(CASE, sort=False)["solver"].agg(set)
         solvers = dict.fromkeys(map(base_name, table.attrs["solvers"]))
         for solver, (data, label) in itertools.product(solvers, data_labels(table).items()):
-            if any(solver not in present for present in cases[data]):
+            explained = any(note.startswith(f"{solver} on {label}") for note in found)
+            if not explained and any(solver not in present for present in cases[data]):
                 found.append(f"{solver} was skipped or failed on {label}")
     return found
 
 
-def _judge(claim: Claim, table: pd.DataFrame | None) -> list[str]:
-    if table is None:
-        return [claim.figure, claim.text, UNTESTED, "the experiment was not run", ""]
-    beside = ": ".join(claim.judge(table, TUNED)) if claim.ours else ""
-    return [claim.figure, claim.text, *claim.judge(table, PAPER), beside]
+def _verdict(claim: Claim, tables: dict[str, pd.DataFrame]) -> list[str]:
+    if (table := tables.get(claim.figure)) is None:
+        return [UNTESTED, "the experiment was not run"]
+    found = claim.judge(table, claim.solvers[0])
+    borrowed = claim.figure == "meg" and meg.is_stand_in(table)
+    borrowed |= claim.figure in RACES and bool(stand_ins(table))
+    return [
+        found.verdict + " (stand-in data)" * (borrowed and found.verdict != UNTESTED),
+        found.figure,
+    ]
 
 
-def _describe(name: str, table: pd.DataFrame) -> list[str]:
-    remarks = "; ".join(notes(name, table))
-    if name not in RACES:
-        return [name, table.attrs["data"], "", "", remarks]
-    data = "; ".join(data_labels(table).values())
-    counts = table.groupby(CURVE)["idx_rep"].nunique()
-    repetitions = " to ".join(dict.fromkeys(map(str, (counts.min(), counts.max()))))
-    scope = "run" if table.attrs.get("limit_per_run") else "curve"
-    return [name, data, f"{table.attrs['timeout']:g} s per {scope}", repetitions, remarks]
+def _data(name: str, table: pd.DataFrame) -> str:
+    if name in RACES:
+        return "; ".join(data_titles(table).values())
+    return meg.title(table) if name == "meg" else table.attrs["data"]
+
+
+def _machines(tables: dict[str, pd.DataFrame]) -> str:
+    machines: dict[str, list[str]] = {}
+    for name, table in tables.items():
+        if machine := table.attrs.get("machine"):
+            machines.setdefault(machine, []).append(name)
+    lines = [f"Timed on one thread ({', '.join(names)}): {on}" for on, names in machines.items()]
+    return "\n\n".join(lines)

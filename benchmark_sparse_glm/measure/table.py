@@ -13,7 +13,7 @@ def seconds(value: float) -> str:
 
 def grid(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """A Markdown table, aligned for a terminal. Names from users' files stay text."""
-    cells = [[_escape(cell) for cell in row] for row in (header, *rows)]
+    cells = [[escape(cell) for cell in row] for row in (header, *rows)]
     widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])
     return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in cells)
@@ -48,5 +48,5 @@ def publish(page: Path, name: str, text: str) -> None:
     write_text(page, f"{before}{text.strip()}\n{after}")
 
 
-def _escape(text: str) -> str:
+def escape(text: str) -> str:
     return re.sub(r"[\\|`*<&]|\](?=\()", r"\\\g<0>", " ".join(text.split()))

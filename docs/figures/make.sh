@@ -1,26 +1,31 @@
 #!/bin/sh
-# Remakes the figures and the claims table of docs/paper.md. Run it from the checkout, on an idle
+# Remakes the figures and the generated parts of docs/paper.md. Run it from the checkout, on an idle
 # machine: sh docs/figures/make.sh FOLDER, where FOLDER holds the files that the page lists.
-# LIMIT and LASSO_LIMIT are the time limits of each curve in seconds. A second run resumes from OUT.
+#   TOTAL        seconds for the whole script (1380); run it again to go on with open claims
+#   LIMIT        seconds of one run in the first look at each curve (2)
+#   REPETITIONS  of the run that reaches 1e-6 (3; 10 for variability)
+#   SPEED_TABLE  for the figures paths and profile (docs/speed/table.json)
+#   OUT          the folder of results, from which a second run resumes (outputs/docs-figures)
 set -eu
 data=${1:?give the folder of data files}
 out=${OUT:-outputs/docs-figures}
-limit=${LIMIT:-3}
+start=$(date +%s)
+for file in reuters.npz newsgroups.npz leukemia.npz audvis-ave.fif.gz audvis-cov.fif.gz; do
+    [ -f "$data/$file" ] || { echo "$data lacks $file" >&2; exit 2; }
+done
+figures() { sparse-glm figures "$@" --out "$out" --publish; }
 
-sparse-glm figures recovery meg --out "$out" \
-    --recording "$data/audvis-ave.fif.gz" "$data/audvis-cov.fif.gz"
-sparse-glm figures enet ablation mcp svm admm glmnet variability --out "$out" --timeout "$limit" \
-    --data "rcv1=$data/reuters.svm" --data "real-sim=$data/reuters.svm" \
-    --data "finance=$data/leukemia.svm"
-sparse-glm figures lasso --out "$out" --timeout "${LASSO_LIMIT:-10}" \
-    --data "rcv1=$data/reuters.svm" --data "news20=$data/newsgroups.svm" \
-    --data "finance=$data/leukemia.svm"
+# These two are not timed, so stored results stand. Delete them to compute them again.
+if [ -f "$out/results/recovery.parquet" ] && [ -f "$out/results/meg.parquet" ]; then
+    figures recovery meg --redraw
+else
+    figures recovery meg --recording "$data/audvis-ave.fif.gz" "$data/audvis-cov.fif.gz"
+fi
 
-cp "$out"/*.png docs/figures/
-{
-    sed '/<!-- claims -->/q' docs/paper.md
-    sed '1d; s/^## /### /' "$out/claims.md"
-    echo
-    sed -n '/<!-- \/claims -->/,$p' docs/paper.md
-} > "$out/paper.md"
-cp "$out/paper.md" docs/paper.md
+budget=$((${TOTAL:-1380} - ($(date +%s) - start) - 45)) # the last drawing takes the rest
+[ "$budget" -gt 0 ] || { echo "no time is left for the races; run it again" >&2; exit 2; }
+figures paths profile lasso enet svm ablation mcp admm glmnet variability \
+    --budget "$budget" --timeout "${LIMIT:-2}" ${REPETITIONS:+--repetitions "$REPETITIONS"} \
+    --speed-table "${SPEED_TABLE:-docs/speed/table.json}" \
+    --data "rcv1=$data/reuters.npz" --data "real-sim=$data/reuters.npz" \
+    --data "news20=$data/newsgroups.npz" --data "finance=$data/leukemia.npz"

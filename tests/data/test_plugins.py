@@ -67,7 +67,7 @@ def test_any_path_gets_a_name_of_its_own_that_a_plot_can_be_saved_under(root, tm
     options += [{"path": "x.svm", "target_file": "/a/y"}, {"path": "x", "ignore": ["a/b"] * 99}]
     names = [str(dataset.get_instance(**each)) for each in options]
     assert names[0] == "file[path=x.svm]" and len(set(names)) == len(names)
-    assert data_labels(pd.DataFrame({"dataset_name": names[1:2]})) == {names[1]: "x.svm"}
+    assert data_labels(pd.DataFrame({"dataset_name": names[1:2]})) == {names[1]: "x"}
     for name in names:
         key = (
             f"objective_curve_{name}_lasso[reg=0.01,fit_intercept=True]_objective_certificate_Time"

@@ -1,0 +1,170 @@
+"""Two figures that are not the paper's, drawn from a stored speed table with no new timing.
+
+That table stops a peer once it has clearly lost, so many times are only lower bounds.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import NullFormatter, PercentFormatter
+
+from benchmark_sparse_glm import style
+from benchmark_sparse_glm.figures import store
+from benchmark_sparse_glm.figures.experiments import Options, Unavailable
+from benchmark_sparse_glm.figures.labels import TUNED, legend_label
+from benchmark_sparse_glm.measure import record
+
+DEFAULT_TABLE = "docs/speed/table.json"
+PATH_PEERS = ("glmnet", "glmstar", "adelie", "lars")
+BEST = "the fastest peer of each case"
+WIDEST_RATIO = 32  # the end of the profile's axis; the speed table stops peers at about this lead
+COLUMNS = 4
+
+
+def run(name: str, options: Options) -> None:
+    """Store a row per case and solver. Its time to the target lies in [low, high]."""
+    file = options.speed_table or options.root / DEFAULT_TABLE
+    if not file.is_file():
+        raise Unavailable("it needs a table from `sparse-glm speed`; give it with --speed-table")
+    stored, rows = record.read_table(file), []
+    for key, case in stored.rows.items():
+        if name == "paths" and not case.work.endswith("_path"):
+            continue
+        for solver, entry in (case.headline or case.measures[record.CERTIFICATE]).items():
+            if entry.status == "skipped" or (
+                name == "paths" and solver not in (TUNED, *PATH_PEERS)
+            ):
+                continue
+            row = {"case": key, "work": case.work, "label": _label(case), "solver": solver}
+            low = entry.time if entry.status in ("reached", "capped") else math.inf
+            high = entry.time if entry.status == "reached" else math.inf
+            rows.append(row | {"low": low, "high": high, "capped": entry.status == "capped"})
+    if not any(row["solver"] != TUNED for row in rows):
+        raise Unavailable(f"{file} has no case for it")
+    table = pd.DataFrame(rows)
+    absent = [peer for peer in PATH_PEERS if peer not in set(table["solver"])] * (name == "paths")
+    notes = [f"{peer} is not in the speed table" for peer in absent]
+    if old := sum(stored.rows[key].headline is None for key in table["case"].unique()):
+        notes.append(f"{old} cases were timed to the certificate, not to suboptimality")
+    data = f"{table['case'].nunique()} cases of the speed table"
+    store.save(options.out, name, table, data=data, notes=notes, machine=stored.machine)
+
+
+def _label(case: record.Row) -> str:
+    reg = case.parameters.get("reg")
+    return f"{case.data}, to λmax/{1 / reg:g}" if reg else case.data
+
+
+def peers(table: pd.DataFrame) -> list[str]:
+    """Those with the most cases first."""
+    return [BEST, *(str(name) for name in table["solver"].value_counts().index if name != TUNED)]
+
+
+def pair(table: pd.DataFrame, peer: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Our times and the peer's, on the cases that the peer applies to."""
+    others = table[table["solver"] != TUNED if peer == BEST else table["solver"] == peer]
+    theirs = others.groupby("case")[["low", "high"]].min()
+    theirs["capped"] = theirs["low"] < theirs["high"]
+    return table[table["solver"] == TUNED].set_index("case").loc[theirs.index], theirs
+
+
+def shares(table: pd.DataFrame, times: pd.DataFrame, ratios: np.ndarray) -> tuple[Any, Any]:
+    """The share of its cases that a solver did within each ratio of the quickest finished run.
+
+    The first array counts finished runs. The second adds the stopped ones, as if each had been
+    about to finish.
+    """
+    quickest = table.groupby("case")["high"].min()[times.index]
+    sure, possible = ((times[end] / quickest).to_numpy() for end in ("high", "low"))
+    return (sure <= ratios[:, None]).mean(axis=1), (possible <= ratios[:, None]).mean(axis=1)
+
+
+def draw_profile(table: pd.DataFrame) -> Figure:
+    names, ratios = peers(table), np.geomspace(1, WIDEST_RATIO, 400)
+    count = math.ceil(len(names) / COLUMNS)
+    figure = Figure(figsize=(11, 2.1 * count + 1.1), layout="constrained")
+    grid = figure.subplots(count, COLUMNS, squeeze=False, sharey=True)
+    for axes, peer in zip(grid.flat, names, strict=False):
+        ours, theirs = pair(table, peer)
+        for name, times in ((peer, theirs), (TUNED, ours)):
+            colour = style.BLACK if name == BEST else style.look(name).color
+            sure, possible = shares(table, times, ratios)
+            axes.plot(ratios, sure, color=colour, linewidth=1.8)
+            axes.fill_between(ratios, sure, possible, color=colour, alpha=0.2, lw=0)
+        axes.set_title(style.plain(f"{peer} ({len(ours)})"), fontsize="medium")
+        axes.set_xscale("log", base=2)
+        axes.set(xlim=(1, WIDEST_RATIO), ylim=(-0.03, 1.03), xticks=2 ** np.arange(6))
+        axes.xaxis.set_major_formatter("{x:g}×")
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.grid(color="0.9")
+    for axes in grid.flat[len(names) :]:
+        axes.set_axis_off()
+    figure.supylabel("Cases solved", fontsize="medium")
+    figure.supxlabel(
+        "Time over the quickest solver's. Each panel has the cases that its peer applies to.\n"
+        "A line counts finished runs. Stopped runs could lift it, at most to the top of its band.",
+        fontsize="medium",
+    )
+    key = Line2D([], [], color=style.look(TUNED).color, label=legend_label(TUNED))
+    figure.legend(handles=[key], loc="outside upper center", frameon=False)
+    return figure
+
+
+def draw_paths(table: pd.DataFrame) -> Figure:
+    works = table.groupby("work", sort=False)
+    heights = works["case"].nunique() + 0.5
+    figure = Figure(
+        figsize=(10, 0.3 * heights.sum() + 0.35 * len(works) + 1.2), layout="constrained"
+    )
+    grid = figure.subplots(len(works), squeeze=False, sharex=True, height_ratios=list(heights))
+    for axes, (work, rows) in zip(grid.flat, works, strict=True):
+        axes.set_title(style.plain(str(work)), loc="left", fontsize="medium")
+        _draw_cases(axes, rows)
+    grid[-1, 0].set_xlabel("Time for the whole path (s)")
+    keys = [
+        Line2D(
+            [], [], label=legend_label(name), **style.look(name)._replace(linestyle="")._asdict()
+        )
+        for name in (TUNED, *PATH_PEERS)
+        if name in set(table["solver"])
+    ]
+    figure.legend(handles=keys, loc="outside upper center", ncols=len(keys), frameon=False)
+    figure.supxlabel(
+        "A hollow marker with an arrow was stopped there, and needs longer. "
+        "A cross at the right edge failed, or stalled short of the target.",
+        fontsize="small",
+    )
+    return figure
+
+
+def _draw_cases(axes: Axes, rows: pd.DataFrame) -> None:
+    cases, solvers = rows.drop_duplicates("case"), [TUNED, *PATH_PEERS]
+    for _, row in rows.iterrows():
+        colour, marker, _line = style.look(row["solver"])
+        # Peers that were stopped at one time would hide each other.
+        y = list(cases["case"]).index(row["case"]) + 0.15 * (solvers.index(row["solver"]) - 2)
+        if row["low"] == math.inf:
+            axes.plot(0.99, y, "x", color=colour, transform=axes.get_yaxis_transform())
+            continue
+        face = "white" if row["capped"] else colour
+        axes.plot(row["low"], y, marker, color=colour, markerfacecolor=face, markersize=6)
+        if row["capped"]:
+            arrow = {"arrowstyle": "<-", "color": colour, "shrinkA": 0, "shrinkB": 3, "lw": 0.8}
+            axes.annotate(
+                "", (row["low"], y), (18, 0), textcoords="offset points", arrowprops=arrow
+            )
+    for line in range(0, len(cases), 2):
+        axes.axhspan(line - 0.5, line + 0.5, color="0.95", zorder=0)
+    axes.set_yticks(range(len(cases)), map(style.plain, cases["label"]), fontsize="small")
+    axes.set(xscale="log", ylim=(len(cases) - 0.5, -0.5), xmargin=0.07)
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.grid(axis="x", color="0.85")
+
+
+DRAW = {"paths": draw_paths, "profile": draw_profile}
