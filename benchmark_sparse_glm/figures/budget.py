@@ -46,12 +46,12 @@ class Lane(NamedTuple):
 
 
 class Task(NamedTuple):
-    """Extend a curve to `limit`, or with None repeat it. `cost` is for all that its case needs."""
+    """Extend a curve to `limit`, or with None repeat it. The least `rank` goes first."""
 
     lane: Lane
     limit: float | None
     cost: float
-    weight: float
+    rank: float
 
 
 class Budget:
@@ -98,7 +98,7 @@ class Budget:
         """Do the cheapest task that fits until none is left. Yields the races that each changed."""
         tasks = {name: list(self._tasks(name)) for name in self.lanes}
         while fitting := [t for t in itertools.chain(*tasks.values()) if t.cost < self.watch.left]:
-            task = min(fitting, key=lambda t: t.cost * t.weight)
+            task = min(fitting, key=lambda t: t.rank)
             self._do(task.lane, task.limit)
             own = task.lane.curve
             changed = [n for n, lanes in self.lanes.items() if any(x.curve is own for x in lanes)]
@@ -110,7 +110,8 @@ class Budget:
     def _tasks(self, name: str) -> Iterator[Task]:
         table, lanes = self._table(name), {lane.key: lane for lane in self.lanes[name]}
         for claim in (claim for claim in CLAIMS if claim.figure == name):
-            for rank, solver in enumerate(claim.solvers):
+            for solver in claim.solvers:
+                weight = 1 if solver == claim.solvers[0] else PRIORITY
                 cases: dict[tuple[str, str], dict[str, float]] = {}
                 for data, objective, runner, seconds in claim.judge(table, solver).needs:
                     limit = max(1.05 * seconds, GROWTH * lanes[data, objective, runner].curve.limit)
@@ -120,12 +121,13 @@ class Budget:
                     wanted = [(lane, limit) for lane, limit in wanted if self._is_open(lane)]
                     if costs := [_cost(*each) for each in wanted]:
                         lane, limit = wanted[costs.index(min(costs))]
-                        yield Task(lane, limit, sum(costs), PRIORITY if rank else 1)
+                        yield Task(lane, limit, min(costs), weight * sum(costs))
         for lane in lanes.values():
             if (run := lane.curve.deciding) and len(lane.curve.repeats) + 1 < self.repetitions[
                 name
             ]:
-                yield Task(lane, None, 1.5 * run.time, PRIORITY * (1 + len(lane.curve.repeats)))
+                weight = PRIORITY * (1 + len(lane.curve.repeats))
+                yield Task(lane, None, 1.5 * run.time, weight * run.time)
 
     @staticmethod
     def _is_open(lane: Lane) -> bool:

@@ -19,6 +19,8 @@ from benchmark_sparse_glm.suite import Problem
 
 # The search starts at 1e-2. These cheap runs give a curve its top.
 LOOSE_TOLERANCES = (1.0, 0.1)
+# The search also leaps. A curve that ends within this time gets a point in every decade.
+CHEAP_SECONDS = 0.25
 # Only a finished run bounds a time, so one may take this many times the limit before it is ended.
 OVERRUN = 2
 
@@ -110,6 +112,9 @@ class Stopwatch:
                     if all(r.time < limit and r.certificate > ACCURACY for r in runs):
                         runs.append(run(tol))
             outcome = search(run, lambda r: r.certificate, entrant.strategy, limit, runs)
+            if entrant.strategy == "tolerance" and outcome.run.time < CHEAP_SECONDS:
+                for tol in _skipped_decades(runs, outcome.run.budget):
+                    runs.append(run(tol))
             return outcome.status == "not reached"
         return False
 
@@ -123,6 +128,11 @@ class Stopwatch:
 
     def _save(self) -> None:
         write_text(self.file, json.dumps({k: vars(c) for k, c in self.curves.items() if c.limit}))
+
+
+def _skipped_decades(runs: list[Run], tightest: float) -> list[float]:
+    seen = {round(-math.log10(run.budget)) for run in runs}
+    return [10.0**-k for k in range(round(-math.log10(tightest))) if k not in seen]
 
 
 def _bare(run: Run) -> Run:

@@ -1,22 +1,23 @@
-"""Every rule can say holds, does not hold and not tested, on tables made up to deserve it."""
+"""Every rule gives each of its verdicts, on tables made up to deserve it."""
 
 import pandas as pd
 import pytest
 
-from benchmark_sparse_glm.figures import claims
-from benchmark_sparse_glm.figures.claims import FAILS, HOLDS, UNTESTED, variant
-from benchmark_sparse_glm.figures.curves import suboptimality
-from benchmark_sparse_glm.figures.labels import data_labels
-from benchmark_sparse_glm.figures.paths import PAPER
+from benchmark_sparse_glm.figures import claims, meg, verdicts
+from benchmark_sparse_glm.figures.curves import excess, suboptimality
+from benchmark_sparse_glm.figures.labels import PAPER, data_labels, data_titles, variant
+from benchmark_sparse_glm.figures.rules import FAILS, HOLDS, PARTLY, UNTESTED
 
 OURS = variant(PAPER)
 
 
-def results(*cases, data="set", sizes=None):
+def results(*cases, data="set", sizes=None, n=20_000):
     """Each case maps solvers to times, at a tenth of the last one's reg. Negative: not reached."""
     return pd.DataFrame(
         {
             "dataset_name": data,
+            "dataset_n_samples": n,
+            "dataset_n_features": 20_000,
             "objective_name": f"lasso[{rank}]",
             "objective_reg": 10.0**-rank,
             "solver_name": solver,
@@ -39,18 +40,41 @@ def judge(words, table):
 @pytest.mark.parametrize(
     "ours, theirs, verdict, words",
     [
-        (1, 150, HOLDS, "best 150× (set, λmax/100)"),
+        (1, 150, HOLDS, "best 150×"),
         (1, -150, HOLDS, "best over 150×"),
-        (1, 50, FAILS, "best 50×"),
-        (1, -50, UNTESTED, "1 left open"),
-        (-1, 50, FAILS, "best 2×"),
+        (1, 50, PARTLY, "best 50×"),
+        (1, -50, PARTLY, "1 left open"),
+        (1, 5, FAILS, "best 5×"),
+        (-1, 5, FAILS, "best 2×"),
         (-1, -50, UNTESTED, "1 left open"),
     ],
 )
 def test_two_orders_of_magnitude(ours, theirs, verdict, words):
     table = results({OURS: 1, "sklearn": 2}, {OURS: ours, "sklearn": theirs})
     finding = judge("faster than scikit-learn", table)
-    assert finding.verdict == verdict and words in finding.measured
+    assert finding.verdict == verdict and words in finding.figure
+
+
+def test_a_small_set_says_nothing_about_large_ones():
+    small = results({OURS: 1, "sklearn": 500, "cd": 500}, data="small", n=72)
+    assert judge("Elastic net", small).verdict == UNTESTED
+    large = results({OURS: 1, "sklearn": 500, "cd": 3})
+    assert judge("Elastic net", pd.concat([small, large])).verdict == FAILS
+
+
+def test_an_open_case_says_what_would_settle_it():
+    def needs(case):
+        return [(need.solver, need.seconds) for need in judge("Elastic net", results(case)).needs]
+
+    assert needs({OURS: 2, "sklearn": -30, "cd": 300}) == [("sklearn", 200)]
+    assert needs({OURS: 2, "sklearn": -30, "cd": 40}) == []
+    assert needs({OURS: -2, "sklearn": -30, "cd": 40}) == [(OURS, 0)]
+
+
+def test_a_ratio_has_the_range_of_its_repetitions():
+    times = [(1, 30), (2, 40), (4, 50)]
+    runs = [results({OURS: a, "sklearn": b}).assign(idx_rep=i) for i, (a, b) in enumerate(times)]
+    assert judge("than scikit-learn", pd.concat(runs)).figure == "at best 20× (7.5–50)"
 
 
 @pytest.mark.parametrize(
@@ -64,17 +88,17 @@ def test_two_orders_of_magnitude(ours, theirs, verdict, words):
     ],
 )
 def test_parity_is_with_the_fastest_rival(ours, celer, blitz, verdict):
-    finding = judge("On a par", results({OURS: ours, "celer": celer, "blitz-like": blitz}))
-    assert finding.verdict == verdict and finding.measured.endswith("celer, blitz-like only")
+    finding = judge("Similar", results({OURS: ours, "celer": celer, "blitz-like": blitz}))
+    assert finding.verdict == verdict and finding.detail.endswith("celer, blitz-like")
 
 
 def test_a_stand_in_gives_way_to_the_original():
     table = results({OURS: 1, "celer": 2, "blitz": 2, "blitz-like": 0.1})
-    assert judge("On a par", table) == (HOLDS, "1 of 1 cases; worst 2× (set, λmax/10)")
+    assert judge("Similar", table)[:3] == (HOLDS, "1 of 1 cases", "worst 2× (once) on set, λmax/10")
 
 
 def test_the_tuned_solver_cannot_earn_the_verdict():
-    assert judge("On a par", results({OURS: 5, "skglm": 0.1, "celer": 1})).verdict == FAILS
+    assert judge("Similar", results({OURS: 5, "skglm": 0.1, "celer": 1})).verdict == FAILS
 
 
 def test_huge_scale_needs_the_huge_sets():
@@ -83,8 +107,8 @@ def test_huge_scale_needs_the_huge_sets():
     assert judge("kdda", results(case, data="url")).verdict == HOLDS
 
 
-@pytest.mark.parametrize("without, verdict", [(9, HOLDS), (1.1, FAILS)])
-def test_one_case_refutes_always(without, verdict):
+@pytest.mark.parametrize("without, verdict", [(9, HOLDS), (1.1, HOLDS), (0.9, PARTLY)])
+def test_any_gain_is_a_gain(without, verdict):
     plain = variant(PAPER, working_set=False)
     table = results({OURS: 1, plain: 9}, {OURS: 1, plain: without})
     assert judge("Working sets always", table).verdict == verdict
@@ -92,23 +116,32 @@ def test_one_case_refutes_always(without, verdict):
 
 @pytest.mark.parametrize(
     "gains, verdict",
-    [((1, 3), HOLDS), ((1, -3), HOLDS), ((3, 2), FAILS), ((1, 1.1), FAILS), ((3, -2), UNTESTED)],
+    [((1, 3), HOLDS), ((1, -3), HOLDS), ((3, 2), PARTLY), ((0.9, 2), PARTLY), ((0.5, 0.9), FAILS)],
 )
 def test_anderson(gains, verdict):
     table = results(*({OURS: 1, variant(PAPER, anderson=False): gain} for gain in gains))
     assert judge("Anderson", table).verdict == verdict
 
 
+def test_the_svm_is_judged_against_each_rival():
+    table = results({OURS: 1, "cd": 9, "sklearn": 0.5}, {OURS: 1, "cd": 2, "sklearn": 0.9})
+    assert judge("SVM", table)[:2] == (PARTLY, "2 of 4 comparisons")
+    # The first case has the larger strength. Losing by less is no lead.
+    assert judge("grows with C", table)[:2] == (PARTLY, "1 of 2 pairs of set and rival")
+
+
 @pytest.mark.parametrize("size, time, verdict", [(4, 1, HOLDS), (5, 1, FAILS), (4, -1, UNTESTED)])
 def test_only_critical_points_count_as_sparser(size, time, verdict):
-    sizes = {OURS: size, "picasso": 5, "reweighted-l1": 9}
+    sizes = {OURS: size, "picasso": 5, "reweighted-l1": 2}
     table = results({OURS: time, "picasso": 1, "reweighted-l1": 1}, sizes=sizes)
     assert judge("sparser", table).verdict == verdict
 
 
 def test_glmnet():
     assert judge("glmnet", results({"glmnet": 1, OURS: -1})).verdict == FAILS
-    assert judge("glmnet", results({"glmnet": 1}, {"glmnet": -1})).verdict == UNTESTED
+    assert judge("glmnet", results({"glmnet": -1})).verdict == UNTESTED
+    both = results({"glmnet": -1, "glmstar": 1}).assign(stop_val=1e-16)
+    assert judge("glmnet", both).verdict == PARTLY
     assert judge("glmnet", results({"glmnet": -1}).assign(stop_val=1e-16)).verdict == HOLDS
 
 
@@ -118,20 +151,28 @@ def test_going_back_in_time(times, verdict):
     assert judge("back in time", table).verdict == verdict
 
 
-@pytest.mark.parametrize("l1, mcp, verdict", [(0.8, 1, HOLDS), (0.8, 0.99, FAILS), (1, 1, HOLDS)])
-def test_recovery(l1, mcp, verdict):
-    table = pd.DataFrame({"solver": PAPER, "penalty": ["ℓ1", "MCP", "SCAD"], "f1": [l1, mcp, 1]})
-    assert judge("recover it exactly", table).verdict == verdict
-    assert judge("support better", table).verdict == (HOLDS if l1 < mcp else FAILS)
-    table["prediction"] = 1 - table["f1"]
-    assert judge("predict better", table).verdict == (HOLDS if l1 < mcp else FAILS)
+@pytest.mark.parametrize(
+    "mcp, exact, better",
+    [
+        ((1, 1), HOLDS, HOLDS),
+        ((1, 0.7), PARTLY, PARTLY),
+        ((0.9, 0.99), FAILS, HOLDS),
+        ((0.5, 0.8), FAILS, FAILS),
+    ],
+)
+def test_recovery(mcp, exact, better):
+    table = pd.DataFrame({"penalty": ["ℓ1", "ℓ1", "MCP", "MCP"], "f1": [0.8, 0.8, *mcp]})
+    table = table.assign(solver=PAPER, draw=[0, 1, 0, 1], prediction=1 - table["f1"])
+    assert judge("recover it exactly", table)[:2] == (exact, f"in {mcp.count(1)} of 2 draws")
+    assert judge("support better", table).verdict == better
+    assert judge("predict better", table).verdict == better
 
 
 @pytest.mark.parametrize(
     "convex, mcp, verdict",
     [
         ((3, 1), (1, 1), HOLDS),
-        ((1, 1), (1, 1), FAILS),
+        ((1, 1), (1, 1), PARTLY),
         ((3, 1), (2, 1), FAILS),
         ((3, 1), (2, 0), FAILS),
     ],
@@ -139,8 +180,30 @@ def test_recovery(l1, mcp, verdict):
 def test_hemispheres(convex, mcp, verdict):
     paths = {"ℓ2,1": [(1, 0), convex, (9, 9)], "block MCP": [(1, 0), mcp, (9, 0)]}
     rows = [(PAPER, penalty, *sides) for penalty, path in paths.items() for sides in path]
-    table = pd.DataFrame(rows, columns=["solver", "penalty", "left", "right"])
+    table = pd.DataFrame(rows, columns=["solver", "penalty", "left", "right"]).assign(reg=0.5)
     assert judge("hemisphere", table).verdict == verdict
+
+
+def test_the_finer_grid_spans_the_switch():
+    sides = {"left": [0, 1, 1, 1, 2, 1, 5], "right": [0, 0, 1, 1, 1, 1, 5]}
+    path = pd.DataFrame(sides | {"reg": [1, 0.8, 0.6, 0.4, 0.2, 0.1, 0.05]})
+    assert meg.finer_grid(path, 3) == pytest.approx([1, 0.8, 0.4, 0.2])
+    assert meg.working_ranges(path) == [(0.4, 0.6), (0.1, 0.1)]
+    assert meg.finer_grid(path[:2], 3) is None
+
+
+def test_a_stand_in_is_called_one():
+    table = results({OURS: 1, "admm": 2}, data="file[path=/a/news.svm.gz]")
+    assert list(data_titles(table).values()) == ["news (stand-in)"]
+    named = table.assign(dataset_stands_for="rcv1")
+    assert list(data_titles(named).values()) == ["news (stand-in for rcv1)"]
+    assert "holds (stand-in data)" in verdicts.summary({"admm": table})
+    assert "stand-in" not in verdicts.summary({"admm": table.assign(dataset_name="rcv1")})
+
+
+def test_the_excess_is_over_the_best_of_each_case():
+    table = results({"a": 1, "b": 1}, {"a": 1, "b": 1}).assign(objective_value=[2, 3, 5, 4])
+    assert excess(table).tolist() == [0, 0.5, 0.25, 0]
 
 
 def test_suboptimality_is_never_understated():
@@ -152,4 +215,4 @@ def test_suboptimality_is_never_understated():
 def test_two_files_of_one_name_stay_apart():
     names = ["file[path=/a/x.svm]", "file[path=/b/x.svm]", "file[path=/a/y, z.csv,target=t]"]
     labels = data_labels(pd.DataFrame({"dataset_name": names}))
-    assert list(labels.values()) == [*names[:2], "y, z.csv"]
+    assert list(labels.values()) == [*names[:2], "y, z"]

@@ -1,6 +1,7 @@
 """`sparse-glm figures`, on a copy of the benchmark whose experiments are made tiny."""
 
 import shutil
+import tarfile
 
 import numpy as np
 import pandas as pd
@@ -13,10 +14,25 @@ from sklearn.datasets import dump_svmlight_file
 from benchmark_sparse_glm.cli import main
 from benchmark_sparse_glm.data import libsvm
 from benchmark_sparse_glm.data.simulate import correlated
-from benchmark_sparse_glm.figures import curves, experiments, meg, races, recording, recovery, store
-from benchmark_sparse_glm.suite import fingerprint
+from benchmark_sparse_glm.figures import (
+    claims,
+    curves,
+    experiments,
+    meg,
+    races,
+    recording,
+    recovery,
+    standings,
+    store,
+)
+from benchmark_sparse_glm.measure.entrant import Entrant
+from benchmark_sparse_glm.measure.record import Entry, Row, Table
+from benchmark_sparse_glm.measure.search import Run
+from benchmark_sparse_glm.peers.picasso import Picasso
+from benchmark_sparse_glm.suite import fingerprint, make_problem
 
 TINY = "simulated[n_samples=40,n_features=30]"
+SLOW_TO_START = ("skglm-upstream", "glmstar")  # tests/suite runs them
 ONCE = ("--repetitions", "1")
 
 
@@ -56,7 +72,8 @@ def shrink(name, **changes):
 def test_each_race_is_drawn_and_judged(name, copy):
     if name == "glmnet":
         pytest.importorskip("glmnet")
-    shrink(name)
+    assert name == "variability" or "skglm-upstream" in edit(name)["solver"]
+    shrink(name, solver=[s for s in edit(name)["solver"] if s not in SLOW_TO_START])
     result = figures(name, *ONCE)
     assert result.exit_code == 0, result.output
     assert "skipped or failed" not in result.output
@@ -64,13 +81,13 @@ def test_each_race_is_drawn_and_judged(name, copy):
     assert (copy / f"out/{name}.pdf").read_bytes().startswith(b"%PDF")
     rows = [row for row in (copy / "out/claims.md").read_text().splitlines() if row.startswith("|")]
     own = [row for row in rows if row.startswith(f"| {name} ")]
-    assert "simulated 40 × 30" in own[-1] and not any(
-        "experiment was not run" in row for row in own
-    )
+    assert own and not any("experiment was not run" in row for row in own)
+    assert "- Data: simulated 40 × 30" in (copy / "out/claims.md").read_text()
     assert any("experiment was not run" in row for row in rows)
 
 
 def test_benchopt_runs_a_config_unchanged(copy):
+    edit("ablation", solver=[s for s in edit("ablation")["solver"] if s not in SLOW_TO_START])
     arguments = [".", "--config", "configs/ablation.yml", "-d", TINY, "-o", "glm[problem=lasso]"]
     result = CliRunner().invoke(benchopt_run, [*arguments, "-r", "1", "--no-plot"])
     assert result.exit_code == 0, result.output
@@ -93,13 +110,13 @@ def test_paper_scale_states_the_download_first(copy):
 
 def test_a_file_replaces_a_set_under_its_own_name(copy):
     X, y, _ = correlated(40, 30)
-    name = "my $\\x$ *set|'.svm"
-    dump_svmlight_file(X, y, name)
+    name = "my $\\x$ *set|'"
+    dump_svmlight_file(X, y, f"{name}.svm")
     shrink("enet", dataset=["rcv1", "finance"], solver=["fista"])
-    result = figures("enet", "--data", f"rcv1={name}", "--data", "finance=file", *ONCE)
+    result = figures("enet", "--data", f"rcv1={name}.svm", "--data", "finance=file", *ONCE)
     assert result.exit_code == 0, result.output
     assert "file gave no results" in result.output
-    assert "my $\\\\x$ \\*set\\|'.svm" in (copy / "out/claims.md").read_text()
+    assert "my $\\\\x$ \\*set\\|' (stand-in for rcv1)" in (copy / "out/claims.md").read_text()
     figure = curves.draw_gaps(store.load(copy / "out", "enet"))
     assert name.replace("$", "\\$") in figure.axes[0].get_title()
 
@@ -176,6 +193,14 @@ def test_the_parallel_config_reaches_benchopt(copy):
         ("svm --data real-sim=simulated[size=3]", "size"),
         ("svm --data real-sim=", "--data NAME=FILE"),
         ("lasso --timeout nan", "positive"),
+        ("lasso --budget 0", "positive"),
+        ("lasso --budget 9 --parallel-config objective.py", "cannot take"),
+        ("svm --budget 9 --data real-sim=simulated[size=3]", "size"),
+        ("svm --budget 9 --data real-sim=file", "Name the file"),
+        ("lasso --speed-table objective.py", "only to paths"),
+        ("profile --speed-table objective.py", "not a speed table"),
+        ("profile", "--speed-table"),
+        ("recovery --publish", "root of a checkout"),
         ("recovery --timeout 1", "only to the timed"),
         ("lasso --recording objective.py objective.py", "only to meg"),
         ("lasso --redraw --timeout 1", "no effect"),
@@ -201,12 +226,118 @@ def test_results_of_another_version_are_refused(copy, monkeypatch):
     assert "another version" in figures("svm", "--redraw").output
 
 
+def test_results_of_the_first_release_are_drawn_judged_and_published(copy, root):
+    with tarfile.open(root / "tests/paper/format_1.tar.gz") as archive:
+        archive.extractall(copy / "out", filter="data")
+    (copy / "docs").mkdir()
+    shutil.copy(root / "docs/paper.md", copy / "docs")
+    result = figures("--redraw", "--publish")
+    assert result.exit_code == 0, result.output
+    page = (copy / "docs/paper.md").read_text()
+    for file in (copy / "out/results").iterdir():
+        stored, loaded = pd.read_parquet(file), store.load(copy / "out", file.stem)
+        assert stored.attrs["format"] == 1
+        pd.testing.assert_frame_equal(loaded[stored.columns], stored)
+        assert f"(figures/{file.stem}.png)" in page
+        assert (copy / f"docs/figures/{file.stem}.png").exists()
+    assert "| at best " in page and "<!-- enet -->\nNot run." in page
+
+
+def test_a_budget_follows_repeats_and_resumes(copy, monkeypatch):
+    shrink("admm", solver=["skglm-paper[anderson=False]", "admm", "sdca"])
+    result = figures("admm", "--budget", 600, "--timeout", 60)
+    assert result.exit_code == 0 and "sdca on simulated 40 × 30: sdca solves svm" in result.output
+    table = store.load(copy / "out", "admm")
+    assert table["solver_name"].iloc[0] == "skglm-paper[anderson=False,working_set=True]"
+    repeated = table[table["time_repeats"] == 3]
+    assert len(repeated) == 2 and (repeated["objective_certificate"] <= 1e-6).all()
+    assert (repeated["objective_support_size"] > 0).all()
+    admm = table[table["solver_name"] == "admm"]
+    assert admm["time"][:-1].is_monotonic_increasing and len(admm) > 3
+    assert (admm["objective_certificate"][:-1] > 1e-6).all()
+
+    monkeypatch.setattr(Entrant, "start", None)
+    assert figures("admm", "--budget", 600, "--timeout", 60).exit_code == 0
+    pd.testing.assert_frame_equal(store.load(copy / "out", "admm"), table)
+    assert (
+        "budget ran out"
+        in figures("admm", "--budget", 1e-9, "--data", "simulated=cancer-poly").output
+    )
+
+
+def test_a_budget_goes_to_the_open_claim(copy, monkeypatch):
+    """With made-up times: descent never finishes, so only a run of 100 times ours settles it."""
+    limits = {}
+
+    def run(self, problem, budget, limit):
+        seconds = {"skglm-paper": 1.0, "sklearn": 200.0}[self.name]
+        seconds *= min(-np.log10(budget) / 6 + 1e-3, 1)
+        return Run(budget, min(seconds, limit), budget, 1.0, cut_short=seconds > limit)
+
+    def follow(self, problem, target, limit):
+        limits.setdefault(self.name, []).append(limit)
+        return [Run(i, t, 1e-3, 1.0) for i, t in enumerate(np.linspace(1, limit, int(limit)))]
+
+    monkeypatch.setattr(Entrant, "run", run)
+    monkeypatch.setattr(Entrant, "follow", follow)
+    monkeypatch.setattr(claims, "LARGE", 10)
+    shrink("enet", solver=["skglm-paper", "sklearn", "cd", "fista"])
+    assert figures("enet", "--budget", 1e4).exit_code == 0
+    assert limits["fista"] == [2] and 100 <= limits["cd"][-1] < 120
+    row = next(row for row in (copy / "out/claims.md").read_text().splitlines() if "| enet" in row)
+    assert "| holds " in row and "at best over 10" in row
+
+
+def test_the_standings_keep_bounds_apart_from_times(copy):
+    times = {"skglm": 1.0, "glmnet": 3.0, "lars": -2.0, "celer": 0.5}
+    entries = {n: Entry("reached" if t > 0 else "capped", time=abs(t)) for n, t in times.items()}
+    entries |= {"adelie": Entry("skipped"), "glmstar": Entry("failed")}
+    facts = [9, 9], 81, 1.0, "", 8, 20, [], "", {}
+    rows = {
+        w: Row(w, "$a", {"reg": 0.1}, {"suboptimality": entries}, *facts)
+        for w in ("lasso_path", "lasso")
+    }
+    Table("a machine", rows).write(copy / "speed.json")
+    result = figures("paths", "profile", "--speed-table", "speed.json")
+    assert result.exit_code == 0 and "adelie is not in the speed table" in result.output
+    assert set(store.load(copy / "out", "paths")["solver"]) == {
+        "skglm",
+        "glmnet",
+        "lars",
+        "glmstar",
+    }
+    table = store.load(copy / "out", "profile")
+
+    def shares(peer):
+        found = standings.shares(table, standings.pair(table, peer)[1], np.array([1, 4, 6]))
+        return [each.tolist() for each in found]
+
+    assert shares("glmnet") == [[0, 0, 1], [0, 0, 1]]
+    assert shares("lars") == [[0, 0, 0], [0, 1, 1]]
+    assert shares("glmstar") == [[0, 0, 0], [0, 0, 0]]
+    assert shares(standings.BEST) == [[1, 1, 1], [1, 1, 1]]
+
+
+def test_picasso_solves_our_mcp():
+    """On an orthogonal design the solution is the firm threshold of the correlations."""
+    pytest.importorskip("pycasso")
+    rng = np.random.default_rng(0)
+    X = np.linalg.qr(rng.standard_normal((200, 50)))[0] * np.sqrt(200)
+    problem = make_problem("mcp", X, X @ rng.standard_normal(50) + 3, reg=0.2).with_layout(True)
+    z = problem.X.T @ problem.y / 200
+    firm = np.sign(z) * np.minimum(abs(z), np.maximum(abs(z) - problem.alpha, 0) / (1 - 1 / 3))
+    assert (firm == 0).any() and (firm == z).any() and ((firm != 0) & (firm != z)).any()
+    assert Picasso.get_instance().fit(problem, 1e-8).coef == pytest.approx(firm, abs=1e-12)
+
+
 def test_recovery(copy, monkeypatch):
     simulation = {"n_samples": 80, "n_features": 100, "support": 0.1, "snr": 10, "seed": 0}
-    edit("recovery", simulation=simulation, n_alphas=12, smallest=0.02)
+    edit("recovery", simulation=simulation, draws=2, n_alphas=12, smallest=0.02)
     assert figures("recovery").exit_code == 0
     best = store.load(copy / "out", "recovery").groupby(["penalty", "solver"])["f1"].max()
     assert len(best) == 10 and best["MCP"].min() == 1 > best["ℓ1"].max()
+    errors = recovery.best(store.load(copy / "out", "recovery"), "skglm", "estimation")
+    assert errors["MCP"].nunique() == 2  # each draw has its own data
     monkeypatch.setattr(recovery, "compute", None)
     assert figures("recovery").exit_code == 0  # from the stored table
 
@@ -223,7 +354,7 @@ def test_meg_without_data_says_how_to_get_it():
 def test_meg_finds_the_left_auditory_source_first(where, copy, shared):
     mne = pytest.importorskip("mne")
     files = [shared / "data" / f"audvis-{kind}.fif.gz" for kind in ("ave", "cov")]
-    edit("meg", spacing=20, n_alphas=4, smallest=0.5)
+    edit("meg", spacing=20, n_alphas=4, n_finer=4, smallest=0.5)
     if where == "sample":
         (folder := copy / "MNE-sample-data/MEG/sample").mkdir(parents=True)
         mne.write_evokeds(folder / "sample_audvis-ave.fif", mne.read_evokeds(files[0]))
