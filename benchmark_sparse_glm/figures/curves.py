@@ -47,7 +47,7 @@ def excess(results: pd.DataFrame) -> pd.Series:
 
 def draw_svm(results: pd.DataFrame) -> Figure:
     results = results.assign(excess=suboptimality(results))
-    return _grid(results, [Measure("excess", "Normalised suboptimality"), GAP])
+    return _grid(results, [Measure("excess", "Normalised suboptimality")])
 
 
 def suboptimality(results: pd.DataFrame) -> pd.Series:
@@ -162,6 +162,7 @@ def _draw_panel(axes: Axes, case: pd.DataFrame, measure: Measure, data: str) -> 
     # Some solvers report the starting point, at a time so near 0 that it would stretch the axis.
     moved = case[case["stop_val"] > 0] if (case["stop_val"] > 0).any() else case
     floor = _floor(case)
+    axes.set_ylim(floor / 2, min(2 * max(1.0, moved[measure.column].max()), HIGHEST))
     for solver, rows in moved.groupby("solver_name", sort=False):
         label = legend_label(str(solver))
         line = style.draw_curve(axes, rows, str(solver), measure.column, label=label, floor=floor)
@@ -171,7 +172,6 @@ def _draw_panel(axes: Axes, case: pd.DataFrame, measure: Measure, data: str) -> 
             axes.hlines(level, again[QUICKEST], again[SLOWEST], line.get_color(), lw=3, alpha=0.5)
     if measure.column == CERTIFICATE:
         axes.axhline(ACCURACY, color="0.5", linestyle=":", linewidth=1)
-    axes.set_ylim(bottom=floor / 2, top=min(max(2.0, axes.get_ylim()[1]), HIGHEST))
 
 
 def _dress(axes: Axes, title: str) -> None:

@@ -35,7 +35,8 @@ def _mcp(results: pd.DataFrame) -> str:
     cells: dict[tuple[str, str], dict[str, str]] = {}
     for _, point in claims.final_points(results.assign(excess=curves.excess(results))).iterrows():
         text = f"{point['objective_support_size']:,}; +{point['excess']:.2%}"
-        text += f" (violation {point[CERTIFICATE]:.0e})" * (point[CERTIFICATE] > ACCURACY)
+        if point[CERTIFICATE] > ACCURACY:
+            text += f" (violation {point[CERTIFICATE]:.0e})"
         case = cells.setdefault((point["dataset_name"], point["objective_name"]), {})
         case[point["solver_name"]] = text
     caption = "At each solver's last point: the non-zeros, and the objective over the best found."

@@ -133,7 +133,7 @@ def _draw(name: str, table: pd.DataFrame, options: Options) -> None:
     figure.savefig(options.out / f"{name}.pdf")
     figure.savefig(png := options.out / f"{name}.png", dpi=DPI)
     with Image.open(png) as image:  # a palette is enough for a plot, at a third of the size
-        reduced = image.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
+        reduced = image.convert("RGB").quantize(method=Image.Quantize.FASTOCTREE)
     reduced.save(png, optimize=True)
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from benchmark_sparse_glm.figures.speedups import ACCURACY, QUICKEST, REPEATS, SLOWEST
 from benchmark_sparse_glm.measure.entrant import Entrant
-from benchmark_sparse_glm.measure.search import Run, search
+from benchmark_sparse_glm.measure.search import FIRST_TOL, Run, search
 from benchmark_sparse_glm.measure.table import write_text
 from benchmark_sparse_glm.results import CERTIFICATE
 from benchmark_sparse_glm.suite import Problem
@@ -21,13 +21,13 @@ from benchmark_sparse_glm.suite import Problem
 LOOSE_TOLERANCES = (1.0, 0.1)
 # The search also leaps. A curve that ends within this time gets a point in every decade.
 CHEAP_SECONDS = 0.25
-# Only a finished run bounds a time, so one may take this many times the limit before it is ended.
+# An ended run shows little, so one may take this many times the limit first.
 OVERRUN = 2
 
 
 @dataclasses.dataclass
 class Curve:
-    """The finished runs of one solver on one case, and further times of the one that decides."""
+    """The runs of one solver on one case, and further times of the one that decides."""
 
     limit: float = 0.0
     runs: list[Run] = dataclasses.field(default_factory=list)
@@ -44,8 +44,8 @@ class Curve:
         deciding = self.deciding
         for run in self.runs:
             row = {"idx_rep": 0, "stop_val": float(run.budget), "time": run.time}
-            row |= {CERTIFICATE: run.certificate, "objective_value": run.value}
-            row |= {"objective_support_size": run.support_size}
+            row |= {CERTIFICATE: math.nan if run.cut_short else run.certificate}
+            row |= {"objective_value": run.value, "objective_support_size": run.support_size}
             if run is deciding:
                 times = [run.time, *filter(None, self.repeats)]
                 row |= {"time": statistics.median(times), REPEATS: len(times)}
@@ -78,7 +78,7 @@ class Stopwatch:
 
     def extend(self, curve: Curve, entrant: Entrant, problem: Problem, limit: float) -> None:
         """Go on until a run reaches the target, or takes `limit` seconds and falls short."""
-        runs = list(curve.runs)
+        runs = [run for run in curve.runs if not run.cut_short]
         if entrant.strategy == "callback":
             points = entrant.follow(problem, ACCURACY, allowed := min(limit, max(self.left, 1e-3)))
             runs = max(runs, points, key=len)
@@ -87,10 +87,14 @@ class Stopwatch:
             stalled = self._search(runs, entrant, problem, limit)
         error = next((run.error for run in runs if run.error), "")
         finished = [_bare(run) for run in runs if not run.cut_short and not run.error]
+        if entrant.strategy == "tolerance" and all(r.certificate > ACCURACY for r in finished):
+            # An ended run bounds the time only if its tolerance was far too loose for the target.
+            loose = [r for r in (*curve.runs, *runs) if r.cut_short and r.budget >= FIRST_TOL]
+            finished += sorted(loose, key=lambda run: run.time)[-1:]
         if self.left > 0:
             curve.runs, curve.limit = finished, limit
             if curve.deciding is None:
-                curve.ended = error or "it stopped short of the target" * stalled
+                curve.ended = error or ("it stopped short of the target" if stalled else "")
         else:  # the search was cut off, and a looser tolerance might have been enough
             curve.runs = [run for run in finished if run.certificate > ACCURACY]
         self._save()

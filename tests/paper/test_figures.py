@@ -25,6 +25,7 @@ from benchmark_sparse_glm.figures import (
     standings,
     store,
 )
+from benchmark_sparse_glm.figures.speedups import timings
 from benchmark_sparse_glm.measure.entrant import Entrant
 from benchmark_sparse_glm.measure.record import Entry, Row, Table
 from benchmark_sparse_glm.measure.search import Run
@@ -271,7 +272,7 @@ def test_a_budget_goes_to_the_open_claim(copy, monkeypatch):
 
     def run(self, problem, budget, limit):
         seconds = {"skglm-paper": 1.0, "sklearn": 200.0}[self.name]
-        seconds *= min(-np.log10(budget) / 6 + 1e-3, 1)
+        seconds *= min(-float(np.log10(budget)) / 6 + 1e-3, 1)
         return Run(budget, min(seconds, limit), budget, 1.0, cut_short=seconds > limit)
 
     def follow(self, problem, target, limit):
@@ -286,6 +287,19 @@ def test_a_budget_goes_to_the_open_claim(copy, monkeypatch):
     assert limits["fista"] == [2] and 100 <= limits["cd"][-1] < 120
     row = next(row for row in (copy / "out/claims.md").read_text().splitlines() if "| enet" in row)
     assert "| holds " in row and "at best over 10" in row
+
+
+@pytest.mark.parametrize("slow_from, bound", [(0.1, 4), (1e-3, 0.5)])
+def test_an_ended_run_is_a_bound_only_at_a_loose_tolerance(slow_from, bound, copy, monkeypatch):
+    def run(self, problem, budget, limit):
+        slow = budget <= slow_from
+        return Run(budget, limit, cut_short=True) if slow else Run(budget, 0.5, budget, 1.0)
+
+    monkeypatch.setattr(Entrant, "run", run)
+    shrink("svm", solver=["sklearn"])
+    assert figures("svm", "--budget", 100).exit_code == 0
+    (case,) = timings(store.load(copy / "out", "svm")).values()
+    assert case["sklearn"][:2] == (bound, np.inf)
 
 
 def test_the_standings_keep_bounds_apart_from_times(copy):
