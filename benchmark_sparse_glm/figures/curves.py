@@ -16,14 +16,16 @@ from benchmark_sparse_glm.suite.stopping import TARGET
 PANEL = (3.4, 2.5)  # inches; three of them span a page at a readable font size
 MIN_WIDTH = 8.0  # inches, for the legend
 LEGEND_DENSITY = 14  # characters per inch of legend; a marker takes the room of six
-NARROW = 50  # a time axis that spans a smaller ratio may hold a single power of ten
+NARROW = 100  # a time axis that spans a smaller ratio may hold a single power of ten
 MOST_COLUMNS = 4
+LEAST_EXCESS = 1e-4  # critical points differ by far more
 HIGHEST = 1e3  # on a vertical axis; early iterates can be far worse than zero
 
 
 class Measure(NamedTuple):
     column: str
     label: str
+    floor: float = 0.0  # if above the curves' own
 
 
 GAP = Measure(CERTIFICATE, "Normalised duality gap")
@@ -34,7 +36,7 @@ def draw_gaps(results: pd.DataFrame) -> Figure:
 
 
 def draw_mcp(results: pd.DataFrame) -> Figure:
-    above = Measure("excess", "Objective over the best found")
+    above = Measure("excess", "Objective over the best found", LEAST_EXCESS)
     violation = Measure(CERTIFICATE, "Optimality violation")
     return _grid(results.assign(excess=excess(results)), [above, violation], abreast=True)
 
@@ -160,8 +162,9 @@ def _draw_panel(axes: Axes, case: pd.DataFrame, measure: Measure, data: str) -> 
         axes.text(0.5, 0.5, "no results", ha="center", va="center", transform=axes.transAxes)
         return
     # Some solvers report the starting point, at a time so near 0 that it would stretch the axis.
-    moved = case[case["stop_val"] > 0] if (case["stop_val"] > 0).any() else case
-    floor = _floor(case)
+    last = case.groupby("solver_name")["stop_val"].transform("max")
+    moved = case[(case["stop_val"] > 0) | (last == 0)]
+    floor = max(_floor(case), measure.floor)
     axes.set_ylim(floor / 2, min(2 * max(1.0, moved[measure.column].max()), HIGHEST))
     for solver, rows in moved.groupby("solver_name", sort=False):
         label = legend_label(str(solver))

@@ -12,6 +12,7 @@ from benchmark_sparse_glm.peers.common import (
     descending_alphas,
     from_path,
     is_cv,
+    is_path,
     two_classes,
     with_paths,
 )
@@ -45,16 +46,18 @@ class Picasso(SuiteSolver):
             return _cross_validate(problem, pycasso.Solver(problem.X, problem.y, **options))
         if not problem.convex:
             options |= {"penalty": problem.name, "gamma": problem.gamma}
-        solver = pycasso.Solver(
-            problem.X,
-            problem.y,
-            lambdas=descending_alphas(problem, STEPS_PER_DECADE),
-            prec=tol**2 if family == "gaussian" else tol,  # a squared step, or a gradient
-            max_ite=UNLIMITED if family == "gaussian" else MAX_NEWTON_ITER,
-            **options,
-        )
+        options["prec"] = tol**2 if family == "gaussian" else tol  # a squared step, or a gradient
+        options["max_ite"] = UNLIMITED if family == "gaussian" else MAX_NEWTON_ITER
+        alphas = descending_alphas(problem, STEPS_PER_DECADE)
         try:
+            solver = pycasso.Solver(problem.X, problem.y, lambdas=alphas, **options)
             solver.train()
+            # It ends a path once the fit is nearly perfect, which leaves a larger alpha's answer.
+            # No option prevents that, so go again, and leap to alpha from the point before.
+            if not is_path(problem) and 1 < (count := len(solver.result["beta"])) < len(alphas):
+                alphas = np.r_[alphas[: count - 1], alphas[-1]]
+                solver = pycasso.Solver(problem.X, problem.y, lambdas=alphas, **options)
+                solver.train()
         except pycasso.core.PycassoError:  # it could not meet prec; the judge will say so
             return Solution(problem.zeros())
         coefs, intercepts = solver.result["beta"], solver.result["intercept"]

@@ -344,6 +344,12 @@ def test_picasso_solves_our_mcp():
     assert Picasso.get_instance().fit(problem, 1e-8).coef == pytest.approx(firm, abs=1e-12)
 
 
+def test_picasso_reaches_an_alpha_beyond_where_it_ends_its_path():
+    pytest.importorskip("pycasso")
+    problem = make_problem("mcp", *correlated(100, 500)[:2], reg=0.01).with_layout(True)
+    assert problem.evaluate(Picasso.get_instance().fit(problem, 1e-7).coef)["certificate"] < 1e-5
+
+
 def test_recovery(copy, monkeypatch):
     simulation = {"n_samples": 80, "n_features": 100, "support": 0.1, "snr": 10, "seed": 0}
     edit("recovery", simulation=simulation, draws=2, n_alphas=12, smallest=0.02)
