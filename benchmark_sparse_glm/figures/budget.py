@@ -114,7 +114,9 @@ class Budget:
                 weight = 1 if solver == claim.solvers[0] else PRIORITY
                 cases: dict[tuple[str, str], dict[str, float]] = {}
                 for data, objective, runner, seconds in claim.judge(table, solver).needs:
-                    limit = max(1.05 * seconds, GROWTH * lanes[data, objective, runner].curve.limit)
+                    curve = lanes[data, objective, runner].curve
+                    longest = max(run.time for run in curve.runs)
+                    limit = max(1.05 * seconds, GROWTH * curve.limit, 1.5 * longest)
                     cases.setdefault((data, objective), {})[runner] = limit
                 for case, limits in cases.items():
                     wanted = [(lanes[*case, runner], limit) for runner, limit in limits.items()]

@@ -121,7 +121,7 @@ def _series(ratios: Sequence[Speedup], order: Callable[[Speedup], float]) -> lis
 def _with_size(ratios: list[Speedup]) -> Finding:
     """Faster in every case. The detail follows each strength through the sets, in their order."""
     trends = [
-        f"at {case}: {', '.join(str(r) for r in ratios if r.case == case and r.known)}"
+        f"by size at {case}: {', '.join(str(r) for r in ratios if r.case == case and r.known)}"
         for case in dict.fromkeys(ratio.case for ratio in ratios if ratio.known)
     ]
     return everywhere(ratios, 1)._replace(detail="; ".join(trends))

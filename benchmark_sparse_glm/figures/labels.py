@@ -1,7 +1,9 @@
 """Short names for the data sets, cases and solvers in a table of results."""
 
 import re
+from collections.abc import Mapping
 from pathlib import PurePath
+from typing import Any
 
 import pandas as pd
 
@@ -41,7 +43,7 @@ def data_titles(results: pd.DataFrame) -> dict[str, str]:
     return {name: f"{text} ({notes[name]})" if name in notes else text for name, text in labels}
 
 
-def case_label(row: pd.Series) -> str:
+def case_label(row: pd.Series | Mapping[Any, Any]) -> str:
     if "objective_reg" in row:
         return f"λmax/{1 / row['objective_reg']:g}"
     return f"C = {row['objective_C']:g}"

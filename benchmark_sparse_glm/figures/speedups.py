@@ -1,9 +1,11 @@
 """Speed-ups as intervals, since a solver that ran out of time gives only a bound."""
 
 import math
+import statistics
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from benchmark_sparse_glm.figures.labels import case_label, data_labels
@@ -96,32 +98,36 @@ class Speedup(NamedTuple):
 def timings(results: pd.DataFrame) -> dict[tuple[str, str], dict[str, Timing]]:
     """By case and solver."""
     found: dict[tuple[str, str], dict[str, Timing]] = {}
-    curves: Any = results.groupby(CURVE, sort=False)
-    for (data, objective, solver), rows in curves:
-        found.setdefault((data, objective), {})[solver] = _timing(rows)
+    curves: Any = results.groupby(CURVE, sort=False).indices
+    numbers = results.reindex(columns=["idx_rep", "time", CERTIFICATE, QUICKEST, SLOWEST, REPEATS])
+    columns = numbers.to_numpy(float).T
+    for (data, objective, solver), rows in sorted(curves.items(), key=lambda item: item[1][0]):
+        found.setdefault((data, objective), {})[solver] = _timing(*columns[:, rows])
     return found
 
 
-def _timing(rows: pd.DataFrame) -> Timing:
-    if REPEATS in rows and rows[REPEATS].notna().any():
-        row = rows.loc[rows[REPEATS].idxmax()].to_dict()
-        return Timing(row["time"], row["time"], row[QUICKEST], row[SLOWEST], int(row[REPEATS]))
-    accurate = rows["time"].where(rows[CERTIFICATE] <= ACCURACY, math.inf)
-    times = accurate.groupby(rows["idx_rep"]).min()
-    if (median := times.median()) < math.inf:
-        return Timing(median, median, times.min(), times[times < math.inf].max(), len(times))
-    longest = rows.groupby("idx_rep")["time"].max().median()
-    return Timing(longest, math.inf, longest, math.inf, len(times))
+def _timing(*columns: np.ndarray) -> Timing:
+    repetition, time, certificate, quickest, slowest, repeats = columns
+    for row in np.flatnonzero(repeats > 0):
+        median = float(time[row])
+        return Timing(median, median, float(quickest[row]), float(slowest[row]), int(repeats[row]))
+    runs = [repetition == each for each in np.unique(repetition)]
+    times = [float(time[run & (certificate <= ACCURACY)].min(initial=math.inf)) for run in runs]
+    if (median := statistics.median(times)) < math.inf:
+        return Timing(median, median, min(times), max(filter(math.isfinite, times)), len(runs))
+    longest = statistics.median(float(time[run].max()) for run in runs)
+    return Timing(longest, math.inf, longest, math.inf, len(runs))
 
 
 def speedups(results: pd.DataFrame, ours: str, rivals: Sequence[str]) -> list[Speedup]:
     """One for each case that all these solvers ran. If none was accurate, it is (0, inf)."""
-    labels, found = data_labels(results), []
-    cases = results.groupby(CASE, sort=False)
-    for key, times in timings(results[results["solver_name"].isin([ours, *rivals])]).items():
+    firsts = results.drop_duplicates(CASE)
+    labels, found = data_labels(firsts), []
+    cases = {(row[CASE[0]], row[CASE[1]]): row for row in firsts.to_dict("records")}
+    for key, times in timings(results).items():
         if {ours, *rivals} <= set(times):
-            row = cases.get_group(key).iloc[0]
-            strength = row.get("objective_reg", row.get("objective_C"))
+            row = cases[key]
+            strength = row["objective_reg" if "objective_reg" in row else "objective_C"]
             names = key, labels[key[0]], case_label(row), strength, ours
             found.append(Speedup(*names, times[ours], {name: times[name] for name in rivals}))
     return found
