@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ref_solver import datafits as d
+import ref_solver.datafits as d
 from ref_solver._jit import inline, routine
 from ref_solver._typing import Floats, Indices
 from ref_solver.datafits._risk_sets import Timeline, timeline
