@@ -30,7 +30,8 @@ def lay_out(penalty: Any, n_features: int, output_shape: tuple[int, ...]) -> Lai
     if isinstance(penalty, Rows) and not output_shape:
         raise ValueError("Rows needs a datafit with several outputs: use the penalty itself.")
     n_tasks, lifted = math.prod(output_shape), not isinstance(penalty, Penalty)
-    scalar, width = _simplest(penalty.penalty if lifted else penalty), n_tasks if lifted else 1
+    scalar = _simplest(penalty if isinstance(penalty, Penalty) else penalty.penalty)
+    width = n_tasks if lifted else 1
     order, sizes = penalty.partition(n_features) if isinstance(penalty, Groups) else (None, None)
     count = n_features if sizes is None else sizes.size
     weights, limits, placeholder = None, None, False

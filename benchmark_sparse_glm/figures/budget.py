@@ -125,10 +125,9 @@ class Budget:
                         lane, limit = wanted[costs.index(min(costs))]
                         yield Task(lane, limit, min(costs), weight * sum(costs))
         for lane in lanes.values():
-            if (run := lane.curve.deciding) and len(lane.curve.repeats) + 1 < self.repetitions[
-                name
-            ]:
-                weight = PRIORITY * (1 + len(lane.curve.repeats))
+            done = 1 + len(lane.curve.repeats)
+            if (run := lane.curve.deciding) and done < self.repetitions[name]:
+                weight = PRIORITY * done
                 yield Task(lane, None, 1.5 * run.time, weight * run.time)
 
     @staticmethod
@@ -218,7 +217,7 @@ class Budget:
             if (why := x.curve.ended or "no run finished in time" * (not x.curve.runs))
         ]
         facts = self.facts[name] | {"timeout": self.limit, "machine": self.machine}
-        facts["notes"] = list(dict.fromkeys(facts["notes"] + ends))
+        facts["notes"] = list(dict.fromkeys(self.facts[name]["notes"] + ends))
         store.save(self.options.out, name, table, target=ACCURACY, limit_per_run=True, **facts)
 
 

@@ -42,9 +42,11 @@ def explained(datafit: Datafit, y: Floats, z: Floats, weights: Floats, null: flo
 
     None stands for a constant that fits y exactly. As with R², only a perfect fit then scores 1.
     """
-    least = 0.0 if datafit.conjugate is None else -weights @ datafit.conjugate(y, 0 * z)
+    least = 0.0 if datafit.conjugate is None else -float(weights @ datafit.conjugate(y, 0 * z))
     left = weights @ datafit.value(y, z) - least
-    total = 0.0 if null is None else weights @ datafit.value(y, np.full_like(z, null)) - least
+    total = 0.0
+    if null is not None:
+        total = float(weights @ datafit.value(y, np.full_like(z, null))) - least
     rounding = _ROUNDING * abs(least)
     if total <= rounding or y.min() == y.max():
         return float(left <= rounding + abs(total))

@@ -55,7 +55,7 @@ class QuantileHuber(Datafit):
         null, reach = self.initial_intercept(y, weights), self.delta
         for _ in range(_HALVINGS):  # the best constant is within delta of the quantile
             reach /= 2
-            null -= reach * np.sign(weights @ self.gradient(y, np.full_like(y, null)))
+            null -= reach * float(np.sign(weights @ self.gradient(y, np.full_like(y, null))))
         return explained(self, y, z, weights, null)
 
     def _side(self, excess: Floats) -> Floats:

@@ -102,8 +102,7 @@ class Newton:
         extrapolate(positions, guess)
         if not (self.anderson and np.isfinite(guess).all()):
             return point
-        coef, intercept = np.split(guess, [point.coef.size])
-        coef = within(blocks, coef)
+        coef, intercept = within(blocks, guess[: point.coef.size]), guess[point.coef.size :]
         return search(self.problem, blocks, point, coef, intercept - point.intercept, 1)[0]
 
 

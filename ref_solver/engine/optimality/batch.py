@@ -193,9 +193,9 @@ def _predictors(problem: Problem, entries: Indices, coefs: Floats, intercepts: F
         if n_tasks > 1:
             features, places = np.unique(entries // n_tasks, return_inverse=True)
         columns = None if design.is_sparse else _columns(design, features)
-    rows = np.zeros((count, n_tasks, features.size))
-    rows[:, entries % n_tasks, places] = coefs
-    rows = rows.reshape(count * n_tasks, features.size)
+    by_task = np.zeros((count, n_tasks, features.size))
+    by_task[:, entries % n_tasks, places] = coefs
+    rows = by_task.reshape(count * n_tasks, features.size)
     z = design.select(features).combine(rows.T.copy()) if columns is None else rows @ columns
     z = z.reshape(count, n_tasks, -1)
     z += intercepts[:, :, None]

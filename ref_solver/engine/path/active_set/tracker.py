@@ -40,7 +40,7 @@ class Tracker:
         """Whether it knows the model, and the support is small enough."""
         known = type(problem) is Problem and type(problem.datafit) in KINDS
         most = _MAX_SPARSE if problem.design.is_sparse else _MAX_ACTIVE
-        return known and penalty.layout.is_plain and np.count_nonzero(point.coef) < most
+        return known and penalty.layout.is_plain and int(np.count_nonzero(point.coef)) < most
 
     def __init__(self, problem: Problem, penalty: BlockPenalty) -> None:
         self.problem, self.penalty, self.by_gap = problem, penalty, kind(problem, penalty) == "gap"
