@@ -69,7 +69,7 @@ def _general(problem: Problem, strategy: Strategy) -> Parts:
         shortcuts.append(Retreat(problem))
     if strategy.tuned and strategy.working_set:
         shortcuts += [*for_one_fit(problem, inner), Extrapolation(problem, inner)]
-        parts = parts._replace(score=Screen(problem), grow=partial(grow_by_cost, problem.design))
+        parts = parts._replace(score=Screen(problem), grow=partial(grow_by_cost, problem))
     return parts._replace(inner_solver=partial(with_shortcuts, problem, shortcuts, inner))
 
 

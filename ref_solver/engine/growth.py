@@ -7,6 +7,7 @@ import numpy as np
 from ref_solver.design.matrix import Design
 from ref_solver.engine.optimality.scores import Scores
 from ref_solver.engine.paper.growth import Plan, top
+from ref_solver.engine.problem.problem import Problem
 from ref_solver.engine.quadratic import costs
 
 # A first set of this size costs little more than the paper's.
@@ -23,11 +24,17 @@ _LOOSE_BOX = 0.03
 _FEW_NEWCOMERS, _SMALL_VIOLATION = 0.01, 0.2
 # A bounded variable whose slack is within this share of the violation may soon move.
 _NEAR_BOUND = 0.1
+# One model yields about half of a float's digits. Beyond them, Anderson's weights are rounding and
+# undo the descent, so a new model is built at the point reached.
+_MOST_REDUCTION = 1e-7
 
 
-def grow_by_cost(design: Design, scores: Scores, _: int, reduction: float) -> Plan:
+def grow_by_cost(problem: Problem, scores: Scores, _: int, reduction: float) -> Plan:
     """Grow faster than the paper where that is cheap; solve loosely until the support settles."""
-    penalty, count, digits = scores.penalty, scores.values.size, -math.log10(reduction)
+    design, penalty = problem.design, scores.penalty
+    count, digits = scores.values.size, -math.log10(reduction)
+    if problem.datafit.quadratic:  # Newton's steps build new models anyway
+        reduction = max(reduction, _MOST_REDUCTION)
     support = int(np.count_nonzero(scores.support))
     newcomers = int(np.count_nonzero((scores.values > 0) & ~scores.support))
     size, loose = max(_FIRST_SIZE, 2 * support), _LOOSE

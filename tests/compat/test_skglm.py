@@ -94,6 +94,11 @@ def run(skglm):
             # It gives numba's name for a type to NumPy, which only compiled code understands.
             pool.submit(exec, "import skglm; skglm.penalties.separable.bool_ = bool", {}).result()
         yield lambda *call: pool.submit(*call).result()
+    # Pickling leaves this on a class, and numba then refuses to compile it for later tests.
+    for module in (skglm.datafits, skglm.penalties):
+        for kind in vars(module).values():
+            if isinstance(kind, type) and "__slotnames__" in vars(kind):
+                del kind.__slotnames__
 
 
 def find(package, name):

@@ -30,12 +30,17 @@ MODELS = {
     "LassoCV": e.LassoCV(**SEARCH),
     "ElasticNetCV": e.ElasticNetCV(**SEARCH),
     "MCPRegressionCV": e.MCPRegressionCV(gamma=8, **SEARCH),
+    "SCADRegressionCV": e.SCADRegressionCV(gamma=9, **SEARCH),
+    "GroupLassoCV": e.GroupLassoCV(**SEARCH),
+    "MultiTaskLassoCV": e.MultiTaskLassoCV(**SEARCH),
+    "MultiTaskElasticNetCV": e.MultiTaskElasticNetCV(**SEARCH),
+    "LinearSVCCV": e.LinearSVCCV(**SEARCH),
     "SparseGroupLassoCV": e.SparseGroupLassoCV(**SEARCH),
     "SqrtLassoCV": e.SqrtLassoCV(**SEARCH | {"alphas": [1.0, 0.3]}),
     "SparseLogisticRegressionCV": e.SparseLogisticRegressionCV(**SEARCH),
     "GeneralizedLinearEstimatorCV": e.GeneralizedLinearEstimatorCV(d.Huber(), p.L1(1), **SEARCH),
 }
-SVMS = ["LinearSVC", "squared_hinge"]
+SVMS = ["LinearSVC", "squared_hinge", "LinearSVCCV"]
 SEARCHES = [name for name in MODELS if name.endswith("CV")]
 CLASSIFIERS = [name for name in MODELS if is_classifier(MODELS[name])]
 REGRESSORS = [name for name in MODELS if name not in CLASSIFIERS]

@@ -37,6 +37,8 @@ import numpy as np
 from scipy import sparse
 from numba.core.event import install_recorder
 import ref_solver as r
+import warnings
+warnings.simplefilter("ignore", r.GridEdgeWarning)
 recording = install_recorder("numba:compile")
 events = recording.__enter__().buffer
 rng = np.random.default_rng(5)

@@ -202,9 +202,9 @@ def test_a_stale_model_still_reaches_the_logistic_optimum():
     np.testing.assert_allclose(neg_grad[coef != 0], 0.01 * np.sign(coef[coef != 0]), rtol=1e-6)
 
 
-@pytest.mark.parametrize("tuned", [False, True])
-def test_anderson_saves_epochs(tuned):
-    X, y = regression(60, 150)
+@pytest.mark.parametrize(("tuned", "seed"), [(False, 0), *((True, seed) for seed in range(6))])
+def test_anderson_saves_epochs(tuned, seed):
+    X, y = regression(60, 150, seed=seed)
     on, off = (
         check_lasso(X, y, 0.01, inner=with_continuation([], Descent(anderson=switch)))
         if tuned

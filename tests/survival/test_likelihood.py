@@ -8,6 +8,7 @@ from statsmodels.duration.hazard_regression import PHReg
 from ref_solver import Strategy, alpha_max, path, solve
 from ref_solver.datafits import Cox
 from ref_solver.engine.model.structured import exact_hessian
+from ref_solver.engine.path.active_set.tracker import Tracker
 from ref_solver.engine.path.batches import Batches
 from ref_solver.engine.path.follow import Leg, follow
 from ref_solver.penalties import L1, L1L2, MCP, Box
@@ -76,7 +77,8 @@ def test_a_whole_path_is_optimal_with_more_features_than_events(layout, store):
 def test_the_compiled_follower_needs_no_help(layout, ties, n):
     X, y, w = brute.draw(layout, n, 20)
     fit = pose(X, y, Cox(ties), L1(1), sample_weight=w)
-    alphas, shortcut = fit.alpha_max() * np.geomspace(1, 0.01, 15), Watched(Batches(fit.problem))
+    alphas = fit.alpha_max() * np.geomspace(1, 0.01, 15)
+    shortcut = Watched(Batches(fit.problem, Tracker))
     fits = list(follow(fit.parts, [shortcut], Leg(fit.penalty, alphas, fit.start, 1e-9, 100)))
     assert all(shortcut.results) and len(shortcut.results) == len(fits)
     coef = np.zeros(20)
