@@ -57,12 +57,12 @@ def timeline(y: Floats) -> Timeline:
     return Timeline(times[keys % times.size], bounds, enter, leave, event, strata)
 
 
-def _log_cumsum(x: Floats) -> Floats:
-    """Return the logarithms of the running sums of exp(x)."""
+def _log_cumsum(x: Floats, at: Indices | slice = slice(None)) -> Floats:
+    """Return the logarithms of the running sums of exp(x), at these places."""
     top = x.max(initial=-np.inf)
     if x.size and x[0] > top - FAINT:
-        return np.log(np.exp(x - top).cumsum()) + top
-    return np.logaddexp.accumulate(x)
+        return np.log(np.exp(x - top).cumsum()[at]) + top
+    return np.logaddexp.accumulate(x)[at]
 
 
 class NestedSets:
@@ -75,7 +75,7 @@ class NestedSets:
 
     def log_totals(self, log_risk: Floats) -> Floats:
         """Return, for each event time, the log of the sum of exp(log_risk) over its risk set."""
-        return _log_cumsum(log_risk[self.order])[self.last]
+        return _log_cumsum(log_risk[self.order], self.last)
 
     def log_exposures(self, log_rate: Floats) -> Floats:
         """Return, for each sample, the log of the sum of exp(log_rate) over its times at risk."""

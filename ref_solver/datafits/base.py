@@ -151,6 +151,9 @@ class Loss:
         """Return one number per sample: a diagonal matrix that bounds the Hessian of F at z."""
         return self.weights * self.datafit.curvature(self.y, z)
 
+    def _value_and_gradient(self, z: Floats) -> tuple[float, Floats]:
+        return self.value(z), self.gradient(z)
+
     def exact_hessian(self, z: Floats) -> ExactHessian | None:
         """Return the Hessian itself, if `curvature` only bounds it. This is not public."""
         return None

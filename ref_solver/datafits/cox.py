@@ -113,16 +113,25 @@ class _PartialLikelihood(Loss):
 
     def value(self, z: Floats) -> float:
         z = self._levelled(z)
-        _, log_total, left = self._risk(z)
-        log_total = log_total[self.tie] + np.log(left) - self.log_mean_weight
-        return float(self.share @ log_total - self.observed @ z)
+        return self._value(z, *self._risk(z)[1:])
 
     def gradient(self, z: Floats) -> Floats:
         return self.curvature(z) - self.observed
 
     def curvature(self, z: Floats) -> Floats:
-        # Expected events per sample. The Hessian is this diagonal minus a positive matrix.
-        log_risk, log_total, left = self._risk(self._levelled(z))
+        return self._expected(*self._risk(self._levelled(z)))
+
+    def _value_and_gradient(self, z: Floats) -> tuple[float, Floats]:
+        z = self._levelled(z)
+        risk = self._risk(z)
+        return self._value(z, *risk[1:]), self._expected(*risk) - self.observed
+
+    def _value(self, z: Floats, log_total: Floats, left: Floats) -> float:
+        logs = log_total[self.tie] + (np.log(left) if self.has_ties else 0.0)
+        return float(self.share @ (logs - self.log_mean_weight) - self.observed @ z)
+
+    def _expected(self, log_risk: Floats, log_total: Floats, left: Floats) -> Floats:
+        """Return each sample's expected events. The Hessian is that less a positive matrix."""
         rate = self.share / left
         log_rate = np.log(np.bincount(self.tie, rate)) - log_total
         expected = np.exp(log_risk + self.sets.log_exposures(log_rate))
@@ -153,4 +162,5 @@ class _PartialLikelihood(Loss):
             return np.hstack([means, own[:, tied] * np.sqrt(spread[tied])])
 
         n_sums = self.n_times + tied.size + (0 if self.strata is None else self.strata.max())
-        return ExactHessian(self.curvature(z)[None], across=across, n_sums=int(n_sums))
+        expected = self._expected(log_risk, log_total, left)
+        return ExactHessian(expected[None], across=across, n_sums=int(n_sums))

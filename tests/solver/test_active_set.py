@@ -11,8 +11,8 @@ from ref_solver import Strategy, path, solve
 from ref_solver import datafits as d
 from ref_solver.engine.assembly import with_shortcuts
 from ref_solver.engine.optimality import batch
+from ref_solver.engine.optimality.losses import BoundedLosses, evaluate
 from ref_solver.engine.optimality.scores import score_all
-from ref_solver.engine.optimality.tweedie import TweedieLosses
 from ref_solver.engine.path.active_set.tracker import Tracker
 from ref_solver.engine.path.batches import Batches
 from ref_solver.engine.path.descents import Descents
@@ -180,19 +180,31 @@ def test_uneven_grids(alphas):
     np.testing.assert_allclose(fits.objectives, plain.objectives, atol=1e-5)
 
 
-@pytest.mark.parametrize("power", [1 + 1e-7, 1.3, 1.97])
-def test_tweedies_batch_bounds_fenchels_gap_tightly(power):
-    rng, datafit = np.random.default_rng(0), d.Tweedie(power)
-    loss = datafit.bind(rng.gamma(rng.poisson(2, 50)), rng.dirichlet(np.ones(50)))
+@pytest.mark.parametrize(
+    "datafit", [*map(d.Tweedie, [1 + 1e-7, 1.3, 1.97]), d.Poisson(), d.Logistic()], ids=str
+)
+def test_a_batch_bounds_fenchels_gap_tightly(datafit):
+    rng = np.random.default_rng(0)
+    y = rng.gamma(rng.poisson(2, 50))
+    loss = datafit.bind(np.sign(y - 1) if datafit.classifies else y, rng.dirichlet(np.ones(50)))
     shares = 1 - np.geomspace(1e-6, 1, 25)
     z = rng.normal(size=(shares.size, 50))
     u = shares[:, None] * [loss.gradient(row) for row in z]
     values = np.array([loss.value(row) for row in z])
     gaps = values + [loss.conjugate(row) for row in u] - np.vecdot(u, z)
-    losses = TweedieLosses(loss, z[:, None])
+    losses = evaluate(loss, z[:, None], False)
+    assert isinstance(losses, BoundedLosses)
     np.testing.assert_allclose(losses.values, values, rtol=1e-12)
     excess = (losses.fenchel_gap(shares) - gaps) / values
     assert excess.min() > -1e-13 and excess.max() < 1e-11
+
+
+@pytest.mark.parametrize("margins", [[40, 50], [800, -900], [-650, 1]])
+def test_a_batchs_logistic_loss_is_exact_in_the_tails(margins):
+    loss, z = d.Logistic().bind(np.ones(2), np.full(2, 0.5)), np.array(margins, dtype=float)
+    losses = evaluate(loss, z[None, None], False)
+    np.testing.assert_allclose(losses.values, loss.value(z), rtol=1e-14)
+    np.testing.assert_allclose(-losses.residuals[0, 0], loss.gradient(z), rtol=1e-14, atol=1e-300)
 
 
 @pytest.mark.parametrize("shares", [[0.01], [1, 0.1, 0.01], [0.011, 0.01]], ids=str)

@@ -13,7 +13,7 @@ import numpy as np
 from ref_solver._typing import Floats, Indices
 from ref_solver.design.matrix import Design
 from ref_solver.engine.optimality.certificate import kind, least_threshold
-from ref_solver.engine.optimality.tweedie import TweedieLosses
+from ref_solver.engine.optimality.losses import evaluate
 from ref_solver.engine.penalty.layout import BlockPenalty, Layout, widen
 from ref_solver.engine.problem.problem import Problem
 from ref_solver.penalties import L1, L1L2
@@ -98,7 +98,8 @@ def certify(
 ) -> Certified:
     """Certify the points whose coefficients on `entries` are the rows of `coefs`."""
     design, (count, n_tasks), layout = problem.design, intercepts.shape, penalty.layout
-    losses = _losses(problem, _predictors(problem, entries, coefs, intercepts))
+    z = _predictors(problem, entries, coefs, intercepts)
+    losses = evaluate(problem.loss, z, bool(problem.output_shape))
     residuals, certificates, last = losses.residuals, np.zeros(count), None
     if problem.fit_intercept:
         sums = residuals.sum(axis=2, keepdims=True)
@@ -112,14 +113,10 @@ def certify(
     neg_grad = _correlate(design, features, residuals.reshape(count * n_tasks, -1))
     neg_grad = neg_grad.reshape(count, n_tasks, -1).transpose(0, 2, 1).reshape(count, -1)
     seen = widen(features, n_tasks)
-    places, seen = (
-        seen.searchsorted(entries),
-        seen if layout.is_plain else np.arange(layout.n_blocks),
-    )
-    critical, (away, sizes) = (
-        _critical_alphas(penalty, neg_grad, seen),
-        _sizes(layout, coefs, entries),
-    )
+    places = seen.searchsorted(entries)
+    seen = seen if layout.is_plain else np.arange(layout.n_blocks)
+    critical = _critical_alphas(penalty, neg_grad, seen)
+    away, sizes = _sizes(layout, coefs, entries)
     last = last or Anchor(alphas[-1], residuals[-1], critical[-1])
 
     weights = np.ones(seen.size) if layout.weights is None else layout.weights[seen]
@@ -144,7 +141,7 @@ def certify(
             share = l1 / np.maximum(outward.max(axis=1, initial=0.0), l1)
             gap = value - share * inner + losses.fenchel_gap(share)
         certificates += np.maximum(gap, 0) / problem.null_scales[1]
-    return Certified(losses.values + value, certificates, losses.z, residuals, seen, critical, last)
+    return Certified(losses.values + value, certificates, z, residuals, seen, critical, last)
 
 
 def _suspects(
@@ -200,36 +197,3 @@ def _predictors(problem: Problem, entries: Indices, coefs: Floats, intercepts: F
     z = z.reshape(count, n_tasks, -1)
     z += intercepts[:, :, None]
     return z if problem.offset is None else z + problem.offset
-
-
-class _Losses:
-    """The loss and minus its gradient at each predictor. A pointwise datafit takes them as one."""
-
-    def __init__(self, problem: Problem, z: Floats) -> None:
-        self.problem, self.z, loss, datafit = problem, z, problem.loss, problem.datafit
-        if datafit.shift_invariant:
-            self.values = np.array([loss.value(row[0]) for row in z])
-            self.residuals = -np.array([loss.gradient(row[0]) for row in z])[:, None]
-            return
-        flat = z.transpose(1, 0, 2).reshape(z.shape[1], -1)
-        self.y, flat = np.tile(loss.y.T, len(z)).T, flat.T if problem.output_shape else flat[0]
-        self.values = datafit.value(self.y, flat).reshape(len(z), -1) @ loss.weights
-        self.gradient = datafit.gradient(self.y, flat)
-        by_output = self.gradient.T.reshape(z.shape[1], len(z), -1).transpose(1, 0, 2)
-        self.residuals = np.multiply(by_output, -loss.weights, order="C")
-
-    def fenchel_gap(self, share: Floats) -> Floats:
-        """Return F(z) + F*(u) - u . z at u = share * gradient."""
-        problem, n = self.problem, self.z.shape[2]
-        if problem.datafit.quadratic:
-            return (1 - share) ** 2 * self.values
-        assert problem.datafit.conjugate is not None
-        conjugates = problem.datafit.conjugate(self.y, (self.gradient.T * share.repeat(n)).T)
-        products = np.vecdot(self.residuals, self.z).sum(axis=1)
-        return self.values + conjugates.reshape(-1, n) @ problem.loss.weights + share * products
-
-
-def _losses(problem: Problem, z: Floats) -> _Losses | TweedieLosses:
-    if TweedieLosses.applies(problem.loss):
-        return TweedieLosses(problem.loss, z)
-    return _Losses(problem, z)

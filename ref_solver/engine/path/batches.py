@@ -21,6 +21,9 @@ from ref_solver.engine.problem.problem import Problem
 
 # A batch spans this fall in alpha. Its predictors stay in the cache, unless that leaves too few.
 _SPAN, _MOST_PREDICTED, _LEAST_FITS = 0.5, 60_000, 6
+# On a problem this small, watching every entry costs less than the Python around a batch, so one
+# batch takes as many alphas as it can hold. An entry costs as much as this many more samples.
+_SMALL, _PER_ENTRY = 150_000, 100
 # Where alpha falls further than this in one step, the gradients say little of the next support.
 _COARSE = 0.65
 # An entry is a candidate if its gradient is, or is heading to be, this share of the threshold.
@@ -51,6 +54,9 @@ class Batches:
         self.problem, self.method, self.error, self._failures = problem, method, error, 0
         self._state: tuple[Follower, _Trail] | None = None
         self._least: float | None = None
+        design = problem.design
+        size = (design.n_samples + _PER_ENTRY) * design.size * problem.n_tasks
+        self._whole = method is Tracker and size <= _SMALL
 
     def price(self, leg: Leg) -> float:
         if not self.method.takes(self.problem, leg.penalty, leg.point):
@@ -71,7 +77,7 @@ class Batches:
         (tracker, trail), alphas = self._state, self._next_alphas(leg)
         if alphas[0] < _COARSE * trail.line.alphas[1]:
             return None
-        wanted, penalty = _likely(trail, alphas[-1]), tracker.penalty
+        wanted, penalty = _likely(trail, alphas[-1]) | self._whole, tracker.penalty
         for tries in range(1, _TRIES + 1):
             fits = tracker.solve(wanted, leg.point, alphas, leg.tol, trail.line)
             alphas = alphas[: len(fits[1])]
@@ -106,8 +112,8 @@ class Batches:
     def _next_alphas(self, leg: Leg) -> Floats:
         alphas, size = leg.strengths, self.problem.design.n_samples * self.problem.n_tasks
         usable = np.count_nonzero(alphas >= (self._least or 0))
-        count = int(np.count_nonzero(alphas >= _SPAN * alphas[0]))
-        count = min(count, max(_MOST_PREDICTED // size, _LEAST_FITS))
+        count = usable if self._whole else np.count_nonzero(alphas >= _SPAN * alphas[0])
+        count = min(int(count), max(_MOST_PREDICTED // size, _LEAST_FITS))
         return alphas[: usable if usable <= count + count // 4 else count]
 
     def _extended(

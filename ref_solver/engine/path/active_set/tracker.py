@@ -87,9 +87,8 @@ class Tracker:
         out = out[: t.track(*arguments, self.penalty.g.lower == 0, _SLICE, out)]
         problem.work.entries += int(self._counts[t.COST])
         self._counts[t.COST], intercepts = 0, np.zeros((len(out), problem.n_tasks))
-        if not len(out) and self._room < min(
-            some.outputs.size, _MAX_ACTIVE
-        ):  # the factor may be full
+        may_be_full = self._room < min(some.outputs.size, _MAX_ACTIVE)
+        if not len(out) and may_be_full:
             self._room *= 2
             return self.solve(wanted, last, alphas, tol, line)
         if problem.fit_intercept:
@@ -157,14 +156,11 @@ class Tracker:
         n = self.problem.design.n_samples
         some = self.problem.design.select(features).weighted(np.ones(n)).storage
         assert isinstance(some, Sparse)
-        values = (
-            some.values * some.scale.repeat(np.diff(some.indptr))
-            if some.scale.size
-            else some.values
-        )
-        rows = (
-            self._order.argsort()[some.rows] if isinstance(self._order, np.ndarray) else some.rows
-        )
+        values, rows = some.values, some.rows
+        if some.scale.size:
+            values = values * some.scale.repeat(np.diff(some.indptr))
+        if isinstance(self._order, np.ndarray):
+            rows = self._order.argsort()[rows]
         rows = np.concatenate([rows, np.arange(n)], dtype=np.uint32, casting="unsafe")
         indptr = np.append(some.indptr.astype(np.int64), rows.size)
         columns = Sparse(np.append(values, np.ones(n)), rows, indptr, NONE, np.empty(0))
@@ -185,11 +181,8 @@ class Tracker:
         return self._factor
 
     def _goals(self, alphas: Floats, some: Candidates, tol: Floats | float) -> Floats:
-        problem, goals, (l1, l2) = (
-            self.problem,
-            np.zeros((alphas.size, 5)),
-            strengths(self.penalty),
-        )
+        problem, goals = self.problem, np.zeros((alphas.size, 5))
+        l1, l2 = strengths(self.penalty)
         goals[:, t.L1], goals[:, t.L2] = l1 * alphas, l2 * alphas
         residual, null = problem.null_scales
         if not self.by_gap:
