@@ -211,9 +211,11 @@ class Fit:
             work=self.problem.work,
         )
 
-    def follow(self, strengths: Floats, tol: float, max_iter: int) -> Iterator[Stretch]:
+    def follow(
+        self, strengths: Floats, tol: float, max_iter: int, may_stop: bool
+    ) -> Iterator[Stretch]:
         """Solve for each alpha, or each C of the SVM, in turn."""
-        leg = Leg(self.penalty, strengths, self.start, tol, max_iter)
+        leg = Leg(self.penalty, strengths, self.start, tol, max_iter, may_stop)
         if self._root:
             return self._root.follow(leg)
         return follow(self.parts, path_shortcuts(self.problem, self.strategy), leg)

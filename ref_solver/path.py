@@ -114,8 +114,9 @@ def path(
             # If nothing correlates with y, every alpha gives the null model: any grid will do.
             grid = (fit.alpha_max() or 1.0) * np.geomspace(1, eps, n_alphas)
         order = np.argsort(grid if dual else -grid, kind="stable")
-        stretches = fit.follow(grid[order], tol, max_iter)
-        if max_support is not None or max_explained is not None:
+        limited = max_support is not None or max_explained is not None
+        stretches = fit.follow(grid[order], tol, max_iter, limited)
+        if limited:
             stretches = within_limits(stretches, fit.problem, max_support, max_explained)
         if progress:
             stretches = _with_progress(stretches, grid.size)

@@ -22,7 +22,8 @@ from ref_solver.engine.problem.problem import Problem
 # A batch spans this fall in alpha. Its predictors stay in the cache, unless that leaves too few.
 _SPAN, _MOST_PREDICTED, _LEAST_FITS = 0.5, 60_000, 6
 # On a problem this small, watching every entry costs less than the Python around a batch, so one
-# batch takes as many alphas as it can hold. An entry costs as much as this many more samples.
+# batch takes as many alphas as it can hold, if all are wanted. An entry costs as much as this many
+# more samples.
 _SMALL, _PER_ENTRY = 150_000, 100
 # Where alpha falls further than this in one step, the gradients say little of the next support.
 _COARSE = 0.65
@@ -112,8 +113,9 @@ class Batches:
     def _next_alphas(self, leg: Leg) -> Floats:
         alphas, size = leg.strengths, self.problem.design.n_samples * self.problem.n_tasks
         usable = np.count_nonzero(alphas >= (self._least or 0))
-        count = usable if self._whole else np.count_nonzero(alphas >= _SPAN * alphas[0])
-        count = min(int(count), max(_MOST_PREDICTED // size, _LEAST_FITS))
+        spanned = np.count_nonzero(alphas >= _SPAN * alphas[0])
+        most = max(_MOST_PREDICTED // size, _LEAST_FITS)
+        count = min(int(usable if self._whole and not leg.may_stop else spanned), most)
         return alphas[: usable if usable <= count + count // 4 else count]
 
     def _extended(

@@ -14,13 +14,17 @@ from ref_solver.engine.shortcut import Shortcut
 
 
 class Leg(NamedTuple):
-    """What is left of a path: its strengths, and the point to start from."""
+    """What is left of a path: its strengths, and the point to start from.
+
+    With `may_stop`, the caller may not ask for all the fits, so work far ahead could be wasted.
+    """
 
     penalty: BlockPenalty
     strengths: Floats
     point: Point
     tol: float
     max_iter: int
+    may_stop: bool = False
 
 
 class Stretch(NamedTuple):
