@@ -21,6 +21,8 @@ from ref_solver.engine.quadratic.support_solve import searched, smooth_part
 _RIDGE = 1e-11
 # The cost of building one entry of the Hessian in NumPy.
 _BUILD = 40
+# A step meets at most this many bounds, as each takes a new factor.
+_TURNS = 4
 
 
 class BlockSolve:
@@ -53,11 +55,11 @@ class BlockSolve:
         hessian[a, b] += (smooth[1, block] - across)[a] * unit[a] * unit[b]
         hessian.flat[:: x.size + 1] += across + _RIDGE * sub.model.lipschitz[entries]
         work = sub.hessian.columns.work
-        work.entries += neg_gradient(sub.model, entries, sub.state, neg_grad) + x.size**3 // 48
-        factor, failed = dpotrf(hessian.T, overwrite_a=True, clean=False)
-        if failed:
+        work.entries += neg_gradient(sub.model, entries, sub.state, neg_grad)
+        step, solves = _bounded_step(hessian, neg_grad - across * x, g.lower - x)
+        work.entries += solves * x.size**3 // 48
+        if step is None:
             return None
-        step = dpotrs(factor, neg_grad - across * x)[0]
         # Stop where the first block passes zero, and leave it there.
         falls = -np.bincount(block, step * unit)[block] / norms[block] * (weights[block] > 0)
         most = max(falls.max(), 1.0)
@@ -69,3 +71,24 @@ class BlockSolve:
         gram = self.products.on(sub, distinct)
         ids = gram.ids[places]
         return gram.values[np.ix_(ids, ids)] * (tasks[:, None] == tasks)
+
+
+def _bounded_step(hessian: Floats, neg_grad: Floats, least: Floats) -> tuple[Floats | None, int]:
+    """Return Newton's step, or None, and the number of factors that it took.
+
+    An entry whose step falls to `least` stays there, and the direction turns.
+    """
+    step, free = np.zeros(least.size), np.arange(least.size)
+    for solves in range(1, _TURNS + 1):
+        part = hessian if solves == 1 else hessian[np.ix_(free, free)]
+        factor, failed = dpotrf(part.T, clean=False)
+        if failed:
+            return None, solves
+        direction = dpotrs(factor, (neg_grad - hessian @ step if solves > 1 else neg_grad)[free])[0]
+        room = np.where(direction < 0, (least - step)[free] / direction, np.inf)
+        first = room.argmin()
+        step[free] += min(room[first], 1.0) * direction
+        if room[first] >= 1 or free.size == 1:
+            break
+        step[free[first]], free = least[free[first]], np.delete(free, first)
+    return step, solves
