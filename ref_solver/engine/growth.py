@@ -7,6 +7,7 @@ import numpy as np
 from ref_solver.design.matrix import Design
 from ref_solver.engine.optimality.scores import Scores
 from ref_solver.engine.paper.growth import Plan, top
+from ref_solver.engine.penalty.layout import BlockPenalty
 from ref_solver.engine.problem.problem import Problem
 from ref_solver.engine.quadratic import costs
 
@@ -16,6 +17,12 @@ _FIRST_SIZE = 50
 _COST_GROWTH, _MOST_GROWTH = 1.6, 10
 # A dense set may be this much larger, while this many epochs of it cost less than a pass.
 _LEAP, _EPOCHS_PER_PASS = 4, 6
+# A sparse set may be so large that this many epochs of it cost as much as an outer iteration.
+_EPOCHS_PER_ROUND = 4
+# An outer iteration lowers the largest gradient by about this factor.
+_FALL = 3
+# A whole Gram matrix needs this many samples per feature. On fewer entries, `Stages` is quicker.
+_LEAST_SAMPLES, _LEAST_ENTRIES = 3, 300_000
 # While the support is still changing, an accurate solve would be wasted.
 _LOOSE = 0.25
 _LOOSE_BOX = 0.03
@@ -33,6 +40,8 @@ def grow_by_cost(problem: Problem, scores: Scores, _: int, reduction: float) -> 
     """Grow faster than the paper where that is cheap; solve loosely until the support settles."""
     design, penalty = problem.design, scores.penalty
     count, digits = scores.values.size, -math.log10(reduction)
+    if takes_all(problem, penalty, scores.overshoot):  # and then digits cost less than a return
+        return Plan(top(scores, count), _MOST_REDUCTION, -math.log10(_MOST_REDUCTION))
     if problem.datafit.quadratic:  # Newton's steps build new models anyway
         reduction = max(reduction, _MOST_REDUCTION)
     support = int(np.count_nonzero(scores.support))
@@ -48,7 +57,7 @@ def grow_by_cost(problem: Problem, scores: Scores, _: int, reduction: float) -> 
     elif penalty.convex and not design.is_sparse:
         cheap = penalty.layout.n_blocks // _EPOCHS_PER_PASS
         size = max(size, min(_LEAP * size, cheap, support + newcomers))
-    elif penalty.convex and 0 < support < newcomers and penalty.layout.bounds is None:
+    elif penalty.convex and support < newcomers and penalty.layout.bounds is None:
         size = max(size, _affordable_size(design, scores, support, newcomers))
 
     small = scores.overshoot <= _SMALL_VIOLATION and support + newcomers <= size
@@ -61,9 +70,21 @@ def grow_by_cost(problem: Problem, scores: Scores, _: int, reduction: float) -> 
 
 def _affordable_size(design: Design, scores: Scores, support: int, newcomers: int) -> int:
     """In text the longest columns enter first, so a little more cost admits many more."""
-    best = top(scores, min(support + newcomers, _MOST_GROWTH * support))
+    cheap = (costs.ITERATION + costs.SPARSE_ENTRY * design.storage.values.size) / _EPOCHS_PER_ROUND
+    most = max(_MOST_GROWTH * support, int(cheap / costs.VISIT))
+    best = top(scores, min(support + newcomers, most))
     best = best[np.argsort(-np.where(scores.support[best], np.inf, scores.values[best]))]
     layout = scores.penalty.layout
     lengths = design.select(scores.subset.ids[best] * layout.width // layout.n_tasks).lengths()
     cost = (2 * costs.SPARSE_ENTRY * lengths + costs.VISIT).cumsum()
-    return int(cost.searchsorted(_COST_GROWTH * cost[support - 1]))
+    return int(cost.searchsorted(max(cheap, support and _COST_GROWTH * cost[support - 1])))
+
+
+def takes_all(problem: Problem, penalty: BlockPenalty, overshoot: float) -> bool:
+    """Whether the whole Gram matrix costs less than the outer iterations that it would save."""
+    design = problem.design
+    tall = not design.is_sparse and design.n_samples >= _LEAST_SAMPLES * design.size
+    if not (tall and problem.datafit.quadratic and penalty.convex and overshoot < math.inf):
+        return False
+    rounds = math.log1p(overshoot) / math.log(_FALL) * (design.n_entries >= _LEAST_ENTRIES)
+    return costs.gram(design, design) <= rounds * (costs.ITERATION + design.n_entries)

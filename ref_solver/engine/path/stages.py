@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from ref_solver._typing import Mask
+from ref_solver.engine.growth import takes_all
 from ref_solver.engine.optimality import batch
 from ref_solver.engine.path.active_set.tracker import Tracker
 from ref_solver.engine.penalty.blocks import penalty_change
@@ -41,6 +42,7 @@ class Stages:
         applies = (
             self._left
             and not problem.design.is_sparse
+            and not takes_all(problem, penalty, ws.overshoot)
             and Tracker.takes(problem, penalty, ws.point)
         )
         applies = applies and (penalty.alpha or 0) >= batch.least_alpha(problem, penalty)

@@ -17,6 +17,8 @@ VISIT = 250
 MIXING = 16
 #: The Python around a Gram build or a support solve.
 PYTHON_CALL = 600_000
+#: The Python of one outer iteration.
+ITERATION = 4_000_000
 #: The cost between returns to Python, so that Ctrl-C is seen: about a tenth of a second.
 SLICE = 1e9
 #: Beyond this many columns, the Gram matrix and its factor would pass a gigabyte.
