@@ -13,6 +13,8 @@ from ref_solver.estimators.task import FittedPath, Task
 
 # Samples are scored in blocks of about this many numbers, which stay in the cache.
 _BLOCK_ENTRIES, _LEAST_BLOCK = 1 << 16, 64
+# Picking out an entry takes as long as copying this many in whole rows.
+_PICK = 4
 
 
 def deviances(task: Task, rows: Indices, fits: FittedPath) -> Floats:
@@ -53,9 +55,14 @@ def predictors(task: Task, rows: Indices, fits: FittedPath) -> Iterator[tuple[sl
         X, table = X[rows][:, support].tocsr(), np.ascontiguousarray(table)
     height = max(_BLOCK_ENTRIES // max(table.shape), _LEAST_BLOCK)
     for part in slices(rows.size, -(-rows.size // height)):
-        block = X[part] if sparse.issparse(X) else X[rows[part, None], support]
+        block = X[part] if sparse.issparse(X) else _gather(X, rows[part], support)
         z = (block @ table).reshape(-1, *shape) + fits.intercepts
         yield part, z if task.offset is None else z + task.offset[rows[part], None]
+
+
+def _gather(X: Floats, rows: Indices, columns: Indices) -> Floats:
+    few = _PICK * columns.size < X.shape[1]
+    return X[rows[:, None], columns] if few else X[rows][:, columns]
 
 
 def _by_sample(task: Task, y: Floats, z: Floats) -> Floats:

@@ -20,6 +20,8 @@ _MOST_STEPS, _BACKTRACKS = 100, 30
 _UPHILL = 0.7
 # A fresh factor gains about this many digits in a step. Falling short counts towards a new one.
 _FRESH_DIGITS = 2.0
+# A step that drops an entry is excused, but only this often: an old factor can drop one each time.
+_SETTLING = 3
 # Multiply-adds of `extend` that take as long as one of a step, and a sample's loss in the latter.
 _REUSE, _LOSS = 2.0, 8
 # At most this many entries join in one step, or this share of the set: the rest may not stay.
@@ -158,7 +160,7 @@ def _solve(
             y[a] = excess[factor.active[a]]
         _copy(coef, step)
         whole, size = size, walk(factor, size, y, step, signs, scratch.rows)
-        counts[SIZE], before = size, before if size == whole else math.inf
+        counts[SIZE], before = size, before if size == whole or attempt >= _SETTLING else math.inf
         for e in range(coef.size):
             step[e] -= coef[e]
         if _search(target, some, state, scratch, goal) < 1:
