@@ -214,3 +214,26 @@ def test_a_long_step_is_left_to_the_plain_method(shares):
     shortcut, alphas = Watched(Batches(fit.problem, Tracker)), fit.alpha_max() * np.array(shares)
     fits = list(follow(fit.parts, [shortcut], Leg(fit.penalty, alphas, fit.start, 1e-9, 100)))
     assert not any(shortcut.results) and max(some.certificates[0] for some in fits) <= 1e-9
+
+
+@pytest.mark.parametrize("seed", [4, 5, 14, 17])
+def test_an_old_factor_that_drops_an_entry_at_every_step_is_renewed(seed):
+    rng = np.random.default_rng(seed)
+    y = np.where(rng.random(60) < 0.4, 1.0, -1.0)
+    X = rng.standard_normal((60, 3000)) + np.outer(y, 0.4 * rng.standard_normal(3000))
+    alpha_max = abs(X.T @ (y - y.mean())).max() / 120
+    result = solve(X, y, d.Logistic(), L1(alpha_max / 100), fit_intercept=True, tol=1e-6)
+    assert result.status == "converged"
+    assert result.work.epochs == 0  # descent did not have to take over
+
+
+@pytest.mark.parametrize("ratio", [1.0, 0.5])
+def test_a_cheap_gram_matrix_is_taken_whole_instead_of_stages(ratio):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((4000, 100)) + rng.standard_normal((4000, 1)) + 3
+    y = X[:, :30] @ rng.standard_normal(30) + rng.standard_normal(4000)
+    model = X, y, d.Quadratic(), L1L2(0.01, ratio)
+    result = solve(*model, fit_intercept=True, tol=1e-9)
+    plain = solve(*model, fit_intercept=True, tol=1e-12, strategy=Strategy.paper())
+    assert result.history[1].working_set_size == 100 and result.n_iter <= 2
+    np.testing.assert_allclose(result.coef, plain.coef, atol=1e-6)
