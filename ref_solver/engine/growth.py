@@ -17,8 +17,8 @@ _FIRST_SIZE = 50
 _COST_GROWTH, _MOST_GROWTH = 1.6, 10
 # A dense set may be this much larger, while this many epochs of it cost less than a pass.
 _LEAP, _EPOCHS_PER_PASS = 4, 6
-# A sparse set may be so large that this many epochs of it cost as much as an outer iteration.
-_EPOCHS_PER_ROUND = 4
+# A sparse set may be so large that this many epochs of it cost as much as an iteration's Python.
+_EPOCHS_PER_ROUND = 3
 # An outer iteration lowers the largest gradient by about this factor.
 _FALL = 3
 # A whole Gram matrix needs this many samples per feature. On fewer entries, `Stages` is quicker.
@@ -70,7 +70,7 @@ def grow_by_cost(problem: Problem, scores: Scores, _: int, reduction: float) -> 
 
 def _affordable_size(design: Design, scores: Scores, support: int, newcomers: int) -> int:
     """In text the longest columns enter first, so a little more cost admits many more."""
-    cheap = (costs.ITERATION + costs.SPARSE_ENTRY * design.storage.values.size) / _EPOCHS_PER_ROUND
+    cheap = costs.ITERATION / _EPOCHS_PER_ROUND
     most = max(_MOST_GROWTH * support, int(cheap / costs.VISIT))
     best = top(scores, min(support + newcomers, most))
     best = best[np.argsort(-np.where(scores.support[best], np.inf, scores.values[best]))]
