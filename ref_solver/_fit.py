@@ -25,6 +25,7 @@ from ref_solver._validation import (
 )
 from ref_solver.datafits import Datafit, Quadratic, SqrtQuadratic, SVMDual
 from ref_solver.design.convert import Matrix, check_matrix
+from ref_solver.design.fold_products import FoldProducts
 from ref_solver.design.held import as_design
 from ref_solver.design.matrix import Design
 from ref_solver.engine.assembly import assemble, path_shortcuts
@@ -87,6 +88,7 @@ class Fit:
         X = check_matrix(X if frame is None else frame)
         penalty = by_position(penalty, None if frame is None else find_encoding(frame), X.shape[1])
         y, weights, self.output_shape = _check_target(y, sample_weight, datafit, X.shape[0])
+        self._weights = weights
         if offset is not None:
             offset = finite_array("offset", offset, (len(y), *self.output_shape))
         self.is_dual, rooted = isinstance(datafit, SVMDual), isinstance(datafit, SqrtQuadratic)
@@ -212,13 +214,20 @@ class Fit:
         )
 
     def follow(
-        self, strengths: Floats, tol: float, max_iter: int, may_stop: bool
+        self,
+        strengths: Floats,
+        tol: float,
+        max_iter: int,
+        may_stop: bool,
+        products: FoldProducts | None = None,
     ) -> Iterator[Stretch]:
         """Solve for each alpha, or each C of the SVM, in turn."""
         leg = Leg(self.penalty, strengths, self.start, tol, max_iter, may_stop)
         if self._root:
             return self._root.follow(leg)
-        return follow(self.parts, path_shortcuts(self.problem, self.strategy), leg)
+        units = self._weights, self.order, self.scale
+        gram = products and partial(products.gram, self.problem.design, *units)
+        return follow(self.parts, path_shortcuts(self.problem, self.strategy, gram), leg)
 
     def write(self, point: Point, out: Floats) -> float | Floats:
         """Write a point's variables into zeros, in the user's terms. Return its intercept."""

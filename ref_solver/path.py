@@ -11,6 +11,7 @@ from ref_solver._fit import Fit, check_stopping, numerics, warn_unconverged
 from ref_solver._typing import Floats, Indices
 from ref_solver._validation import check_count, check_flag, check_number, is_verbose, weight_array
 from ref_solver.datafits import Datafit, SVMDual
+from ref_solver.design.fold_products import FoldProducts
 from ref_solver.engine.path.follow import Stretch
 from ref_solver.penalties import Groups, Penalty, Rows
 from ref_solver.result import PathResult
@@ -70,6 +71,7 @@ def path(
     tol: float = 1e-6,
     max_iter: int = 100,
     strategy: Strategy | None = None,
+    _products: FoldProducts | None = None,
 ) -> PathResult:
     """Solve for each alpha, from the strongest penalty down, each fit starting from the last.
 
@@ -115,7 +117,7 @@ def path(
             grid = (fit.alpha_max() or 1.0) * np.geomspace(1, eps, n_alphas)
         order = np.argsort(grid if dual else -grid, kind="stable")
         limited = max_support is not None or max_explained is not None
-        stretches = fit.follow(grid[order], tol, max_iter, limited)
+        stretches = fit.follow(grid[order], tol, max_iter, limited, _products)
         if limited:
             stretches = within_limits(stretches, fit.problem, max_support, max_explained)
         if progress:

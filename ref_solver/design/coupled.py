@@ -79,5 +79,5 @@ def _cost(columns: Coupled, j: int) -> tuple[int, int]:
 implement(storage.dot, Coupled, _dot)
 implement(storage.axpy, Coupled, _axpy)
 implement(storage.cost, Coupled, _cost)
-implement(storage.prefetch, Coupled, lambda columns, j: storage.prefetch(columns.base, j))
+implement(storage.prefetch, Coupled, lambda of, i, j, k: storage.prefetch(of.base, i, j, k))
 implement(storage.holds_products, Coupled, lambda columns: False)

@@ -18,8 +18,8 @@ from ref_solver._typing import Floats, Indices
 
 # Unsigned indices spare numba its check for negative ones.
 ONE, TWO, THREE, FOUR = np.arange(1, 5, dtype=np.uint64)
-# Entries per cache line, and how many to fetch ahead before the processor's own prefetch starts.
-_LINE, _PREFETCHED = np.uint64(8), np.uint64(96)
+# Values per cache line, and lines to fetch ahead before the processor's own prefetch starts.
+_LINE, _PREFETCHED = 8, 8
 
 
 class Dense(NamedTuple):
@@ -180,7 +180,7 @@ def _gram_cost(columns: Gram, j: int) -> tuple[int, int]:
 
 
 @generated(lambda array, index: None)
-def _touch(_: Any, array: Any, index: Any) -> Any:
+def touch(_: Any, array: Any, index: Any) -> Any:
     """Ask the processor to start loading array[index]. An index past the end is harmless."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
@@ -194,15 +194,25 @@ def _touch(_: Any, array: Any, index: Any) -> Any:
     return numba.void(array, index), generate
 
 
-def _sparse_prefetch(columns: Sparse, j: int) -> None:
-    start, stop = span(columns, j)
-    for k in range(start, min(stop, start + _PREFETCHED), _LINE):
-        _touch(columns.values, k)
-        _touch(columns.rows, k)
+def _sparse_prefetch(columns: Sparse, first: int, second: int, third: int) -> None:
+    touch(columns.ids, third)
+    touch(columns.scale, third)
+    touch(columns.indptr, columns.ids[second])
+    start, stop = span(columns, first)
+    for line in range(_PREFETCHED):  # a fixed count, since the loop's end would be mispredicted
+        k = min(start + np.uint64(_LINE * line), stop)
+        touch(columns.values, k)
+        if line % 2 == 0:
+            touch(columns.rows, k)
 
 
-#: prefetch(columns, j) starts loading column j, for a visit that does not follow the storage.
-prefetch = by_storage(lambda columns, j: None, _sparse_prefetch, lambda columns, j: None)
+def _no_prefetch(columns: Dense | Gram, first: int, second: int, third: int) -> None:
+    pass
+
+
+#: prefetch(columns, first, second, third) prepares for visits to these columns, in this order.
+#: Finding a sparse column takes three loads in a chain, so each column gets one of them.
+prefetch = by_storage(_no_prefetch, _sparse_prefetch, _no_prefetch)
 #: dot(columns, j, vectors, task) returns column j . vectors[task].
 dot = by_storage(_dense_dot, _sparse_dot, _gram_dot)
 #: axpy(columns, j, factor, vectors, task) adds factor * column j to vectors[task].

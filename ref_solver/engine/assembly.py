@@ -21,6 +21,7 @@ from ref_solver.engine.optimality.svm_gap import with_mismatch
 from ref_solver.engine.outer import Parts
 from ref_solver.engine.paper import growth
 from ref_solver.engine.paper.inner_solver import inner_solver
+from ref_solver.engine.path.compression import KnownGram
 from ref_solver.engine.path.extrapolation import Extrapolation
 from ref_solver.engine.path.follow import PathShortcut
 from ref_solver.engine.path.shortcuts import for_a_path, for_one_fit
@@ -73,11 +74,13 @@ def _general(problem: Problem, strategy: Strategy) -> Parts:
     return parts._replace(inner_solver=partial(with_shortcuts, problem, shortcuts, inner))
 
 
-def path_shortcuts(problem: Problem, strategy: Strategy) -> list[PathShortcut]:
+def path_shortcuts(
+    problem: Problem, strategy: Strategy, gram: KnownGram | None = None
+) -> list[PathShortcut]:
     """Return the ways to fit several values of alpha at once."""
     if not (strategy.tuned and strategy.working_set):
         return []
-    return for_a_path(problem, partial(assemble, strategy=strategy))
+    return for_a_path(problem, partial(assemble, strategy=strategy), gram)
 
 
 def with_shortcuts(

@@ -23,6 +23,7 @@ from ref_solver._validation import (
     weight_array,
 )
 from ref_solver.datafits import MultiTaskQuadratic, Quadratic, SqrtQuadratic, SVMDual
+from ref_solver.design.fold_products import FoldProducts
 from ref_solver.design.held import SMALL
 from ref_solver.estimators import relax, routing, workers
 from ref_solver.estimators.choice import choose, edge_advice
@@ -144,6 +145,10 @@ class PathSearch(KeptPath):
         """
         limits: Any = {"max_support": self.max_support, "max_explained": self.max_explained}
         limited, scorer = any(limit is not None for limit in limits.values()), self._scorer()
+        if tasks[0].datafit.quadratic:
+            trains = [train for train, _ in splits]
+            products = FoldProducts.for_splits(tasks[0].X, tasks[0].sample_weight, trains)
+            tasks = [replace(task, products=products) for task in tasks]
         whole = [partial(t.path, grid, **limits) for t, grid in zip(tasks, grids, strict=True)]
         total = len(tasks) * len(splits) + (len(tasks) if limited else 1)
         mute_solver()  # before any threads start, so that none of them has to

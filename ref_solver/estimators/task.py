@@ -13,6 +13,7 @@ from ref_solver import result
 from ref_solver._frames import Encoding
 from ref_solver._typing import Floats, Indices
 from ref_solver.datafits import Datafit, Multinomial, SVMDual
+from ref_solver.design.fold_products import FoldProducts
 from ref_solver.path import alpha_max, path
 from ref_solver.solve import solve
 
@@ -86,6 +87,8 @@ class Task:
     strata: np.ndarray | None = None
     #: Scores a fold's models by a user's scorer, if that must see a model of a special kind.
     apply_scorer: Callable[..., list[float]] | None = None
+    #: What the paths of a cross-validation on this X share.
+    products: FoldProducts | None = None
 
     @property
     def takes_c(self) -> bool:
@@ -105,7 +108,8 @@ class Task:
     def rows(self, rows: Indices) -> "Task":
         """Return the task on these samples."""
         fields = {n: getattr(self, n) for n in ("X", "y", "sample_weight", "offset", "codes")}
-        return replace(self, **{n: v[rows] for n, v in fields.items() if v is not None})
+        taken = {name: value[rows] for name, value in fields.items() if value is not None}
+        return replace(self, products=None, **taken)
 
     def only(self, rows: Indices) -> "Task":
         """Like `rows`, but by giving the other samples no weight, so that X is not copied."""
@@ -141,7 +145,7 @@ class Task:
         paths = []
         for problem in self._problems():
             strengths = 1 / (alphas * _total_weight(problem)) if self.summed else alphas
-            paths.append(path(**problem, alphas=strengths, **options))
+            paths.append(path(**problem, alphas=strengths, _products=self.products, **options))
             alphas = alphas[: paths[-1].alphas.size]
         supports, rows = zip(*(fits._on_support() for fits in paths), strict=True)
         if not self.separate:

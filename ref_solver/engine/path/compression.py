@@ -36,6 +36,10 @@ _LEAST_PIVOT = 1e-13
 _ROUNDING = 4e-15
 
 
+#: Returns the design's weighted Gram matrix if it can be had more cheaply than from X, or None.
+KnownGram = Callable[[], Floats | None]
+
+
 class _Small(NamedTuple):
     """It has no intercept: the user's is `mean_target - means @ coef`.
 
@@ -66,8 +70,10 @@ class _Small(NamedTuple):
 class Compression:
     """The shortcut: where the passes that a path has left would cost more than the Gram matrix."""
 
-    def __init__(self, problem: Problem, assemble: Callable[[Problem], Parts]) -> None:
-        self.problem, self.assemble, self._tried = problem, assemble, False
+    def __init__(
+        self, problem: Problem, assemble: Callable[[Problem], Parts], known: KnownGram | None = None
+    ) -> None:
+        self.problem, self.assemble, self.known, self._tried = problem, assemble, known, False
 
     def price(self, leg: Leg) -> float:
         problem, design = self.problem, self.problem.design
@@ -78,7 +84,8 @@ class Compression:
         return costs.gram(design, design) - leg.strengths.size * design.n_entries
 
     def attempt(self, leg: Leg) -> list[Stretch] | None:
-        small, fits, n_tasks, self._tried = _compress(self.problem), [], self.problem.n_tasks, True
+        small = _compress(self.problem, self.known() if self.known else None)
+        fits, n_tasks, self._tried = [], self.problem.n_tasks, True
         if small is None:
             return None
         parts = self.assemble(small.problem)._replace(score=small.score)
@@ -96,7 +103,7 @@ class Compression:
         return fits
 
 
-def _compress(problem: Problem) -> _Small | None:
+def _compress(problem: Problem, gram: Floats | None) -> _Small | None:
     design, weights, shape = problem.design, problem.loss.weights, problem.output_shape
     n, p = design.n_samples, design.size
     target = problem.loss.y.reshape(n, -1).T - (0 if problem.offset is None else problem.offset)
@@ -104,8 +111,10 @@ def _compress(problem: Problem) -> _Small | None:
     target = target - mean_target[:, None]
     vectors = np.vstack([weights, target * weights])
     means, products = np.split(design.correlate_some(np.arange(p), vectors), [1], axis=1)
-    means, gram = means[:, 0] * problem.fit_intercept, np.zeros((p, p))
-    write_products(design.weighted(np.sqrt(problem.weights)), 0, gram, np.float64)
+    means = means[:, 0] * problem.fit_intercept
+    if gram is None:
+        gram = np.zeros((p, p))
+        write_products(design.weighted(np.sqrt(problem.weights)), 0, gram, np.float64)
     norms = np.sqrt(gram.diagonal())
     units = np.where(norms > 0, norms, 1.0)
     gram = (gram - np.outer(means, means)) / np.outer(units, units)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from ref_solver.engine.outer import Parts
 from ref_solver.engine.path.batches import all_batches
-from ref_solver.engine.path.compression import Compression
+from ref_solver.engine.path.compression import Compression, KnownGram
 from ref_solver.engine.path.continuation import Continuation
 from ref_solver.engine.path.follow import PathShortcut
 from ref_solver.engine.path.stages import Stages
@@ -19,6 +19,8 @@ def for_one_fit(problem: Problem, inner: InnerSolver) -> list[Shortcut[WorkingSe
     return [Stages(problem), Continuation(problem, inner)]
 
 
-def for_a_path(problem: Problem, assemble: Callable[[Problem], Parts]) -> list[PathShortcut]:
+def for_a_path(
+    problem: Problem, assemble: Callable[[Problem], Parts], gram: KnownGram | None = None
+) -> list[PathShortcut]:
     """Return the ways to fit several values of alpha at once."""
-    return [Compression(problem, assemble), *all_batches(problem)]
+    return [Compression(problem, assemble, gram), *all_batches(problem)]
