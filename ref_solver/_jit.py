@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
 from numba.core import event
 from numba.extending import intrinsic
 
@@ -79,12 +80,17 @@ def cached(decorator: Callable[..., Any], function: Any, *args: Any, **options: 
         return decorator(*args, **options)(function)
 
 
-def kernel(function: F, **options: Any) -> F:
-    """Compile at first use a function that Python calls."""
+def _renamed(function: F) -> F:
     # Numba notices edits to the function's own file only. It names the cache after the
     # function, so a fingerprint in that name covers callees in other files too.
-    function.__qualname__ += f"_{_fingerprint()}"
-    return cached(numba.njit, function, nogil=True, no_cfunc_wrapper=True, **OPTIONS | options)
+    function.__qualname__ = f"{function.__name__}_{_fingerprint()}"
+    return function
+
+
+def kernel(function: F, **options: Any) -> F:
+    """Compile at first use a function that Python calls."""
+    options = {"nogil": True, "no_cfunc_wrapper": True} | OPTIONS | options
+    return cached(numba.njit, _renamed(function), **options)
 
 
 def allocating_kernel(function: F) -> F:
@@ -106,3 +112,25 @@ def generated(interpreted: Callable[..., Any]) -> Callable[..., Any]:
 def inline(function: F) -> F:
     """Like `routine`, for a function called once per coordinate."""
     return routine(function, forceinline=True)
+
+
+@cache
+def _standalone(function: Any, signature: Any) -> Any:
+    return cached(numba.cfunc, _renamed(function), signature, **OPTIONS)
+
+
+def address(function: Any, signature: Any) -> Any:
+    """Compile a function on its own, for `call`, so that no caller has to compile it again."""
+    return _standalone(function, signature).address if COMPILED else function
+
+
+@generated(lambda function, arguments: function(*arguments))
+def call(_: Any, at: Any, arguments: Any) -> Any:
+    """Call the function at an `address`. Nothing checks the tuple against its signature."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        values = [builder.extract_value(args[1], i) for i in range(len(arguments))]
+        kind = ir.FunctionType(ir.IntType(8).as_pointer(), [value.type for value in values])
+        builder.call(builder.inttoptr(args[0], kind.as_pointer()), values)
+
+    return numba.void(at, arguments), generate

@@ -95,8 +95,10 @@ def _models(y: np.ndarray) -> Iterator[tuple[np.ndarray, d.Datafit, Any]]:
     yield y, d.Huber(), lasso
     yield np.sign(y), d.Logistic(), lasso
     yield np.sign(y), d.Logistic(), p.Groups(lasso, 5)
+    yield (y > 0) / 1, d.Binomial(), lasso
     yield np.sign(y), d.SquaredHinge(), lasso
     yield np.exp(y).round(), d.Poisson(), lasso
+    yield np.exp(y).round(), d.NegativeBinomial(), lasso
     yield np.exp(y), d.Gamma(), lasso
     yield np.digitize(y, [-0.4, 0.4]), d.Multinomial(), lasso
     yield np.c_[np.exp(y), np.arange(len(y)) % 4 > 0], d.Cox(), lasso

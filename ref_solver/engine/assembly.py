@@ -1,9 +1,7 @@
 """Put a solver together from a strategy. Nothing below this file asks which strategy that is."""
 
 from collections.abc import Sequence
-from functools import partial
-
-import numpy as np
+from functools import cache, partial
 
 from ref_solver.datafits import QuantileHuber
 from ref_solver.engine.growth import grow_by_cost
@@ -57,10 +55,11 @@ def _with_primal_newton(parts: Parts, problem: SVMDualProblem, strategy: Strateg
 
 def _general(problem: Problem, strategy: Strategy) -> Parts:
     inner = _inner_solver(problem, strategy)
+    # `settle` has its own solver if it needs one, so that no Gram matrix is displaced.
+    own = cache(partial(_inner_solver, problem, strategy))
     parts = Parts(
         problem,
-        # It has its own solver, so that the working set's Gram matrix is not displaced.
-        settle=partial(settle, problem, _inner_solver(problem, strategy)),
+        settle=partial(settle, problem, lambda ws: own()(ws)),
         score=partial(score_all, problem),
         grow=growth.double if strategy.working_set else growth.everything,
         inner_solver=inner,
@@ -101,7 +100,7 @@ def _inner_solver(problem: Problem, strategy: Strategy) -> InnerSolver:
     if strategy.tuned:
         solve_model = tuned_minimiser(problem, strategy.anderson)
     if problem.datafit.quadratic:
-        return partial(least_squares, problem, solve_model, known=np.zeros(problem.design.size))
+        return partial(least_squares, problem, solve_model, known={})
     if type(problem.datafit) is QuantileHuber:
         return PrimalDualNewton(problem, solve_model, problem.datafit)
     return Newton(problem, solve_model, _STALE if strategy.tuned else 0.0, strategy.anderson)

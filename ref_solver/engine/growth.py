@@ -26,6 +26,8 @@ _LEAST_SAMPLES, _LEAST_ENTRIES = 3, 300_000
 # While the support is still changing, an accurate solve would be wasted.
 _LOOSE = 0.25
 _LOOSE_BOX = 0.03
+# Where this many epochs dwarf a pass, a solve first goes halfway, and a pass finds who else enters.
+_USUAL_EPOCHS, _HALFWAY = 20, 0.01
 # The support has settled once newcomers are this share of it, or violations this share of the
 # penalty's threshold.
 _FEW_NEWCOMERS, _SMALL_VIOLATION = 0.01, 0.2
@@ -61,8 +63,11 @@ def grow_by_cost(problem: Problem, scores: Scores, _: int, reduction: float) -> 
         size = max(size, _affordable_size(design, scores, support, newcomers))
 
     small = scores.overshoot <= _SMALL_VIOLATION and support + newcomers <= size
-    if not (small or everything or newcomers <= _FEW_NEWCOMERS * support):
-        reduction = max(reduction, loose)
+    if not everything and newcomers > _FEW_NEWCOMERS * support:
+        if not small:
+            reduction = max(reduction, loose)
+        elif _dwarfs_a_pass(problem, scores):
+            reduction = max(reduction, _HALFWAY)
     if newcomers > 2 * size:  # this set will soon be outgrown
         digits = -math.log10(reduction)
     return Plan(top(scores, size), reduction, digits)
@@ -78,6 +83,16 @@ def _affordable_size(design: Design, scores: Scores, support: int, newcomers: in
     lengths = design.select(scores.subset.ids[best] * layout.width // layout.n_tasks).lengths()
     cost = (2 * costs.SPARSE_ENTRY * lengths + costs.VISIT).cumsum()
     return int(cost.searchsorted(max(cheap, support and _COST_GROWTH * cost[support - 1])))
+
+
+def _dwarfs_a_pass(problem: Problem, scores: Scores) -> bool:
+    """Whether least squares on the support costs more than an outer iteration with a whole pass."""
+    design, layout = problem.design, scores.penalty.layout
+    if not (design.is_sparse and problem.datafit.quadratic and layout.is_plain):
+        return False
+    support = design.select(scores.subset.ids[scores.support] // layout.n_tasks)
+    more = _USUAL_EPOCHS * 2 * support.n_entries - design.n_entries
+    return costs.SPARSE_ENTRY * more > costs.ITERATION
 
 
 def takes_all(problem: Problem, penalty: BlockPenalty, overshoot: float) -> bool:

@@ -16,9 +16,11 @@ from ref_solver.engine.model.model import Model, push, response
 # Up to this many columns, their whole Hessian costs less than the products that Lanczos needs.
 _SMALL_BLOCK, _LANCZOS_TOL = 64, 1e-2
 
+Known = dict[int, float]
+
 
 def lipschitz(
-    hessian: Hessian, model: Model, bounds: Indices, n_state: int, known: Floats | None = None
+    hessian: Hessian, model: Model, bounds: Indices, n_state: int, known: Known | None = None
 ) -> Floats:
     """Return L for each entry of the blocks between `bounds`.
 
@@ -29,7 +31,8 @@ def lipschitz(
         return L[hessian.local // n_tasks]
     if bounds.size <= L.size:
         starts, sizes = bounds[:-1] // n_tasks, np.diff(bounds) // n_tasks
-        largest = np.zeros(sizes.size) if known is None else known[hessian.keys[starts]]
+        keys, known = hessian.keys[starts].tolist(), {} if known is None else known
+        largest = np.array([known.get(key, 0.0) for key in keys])
         new, units = (largest == 0) & (sizes > 1), L**-0.5
         for size in np.unique(sizes[new]):
             which = np.flatnonzero(new & (sizes == size))
@@ -37,8 +40,7 @@ def lipschitz(
             entries = hessian.columns.n_entries * int(size) * which.size // L.size
             hessian.columns.work.entries += entries * min(int(size), _SMALL_BLOCK)
         largest = np.maximum(largest, 1)
-        if known is not None:
-            known[hessian.keys[starts]] = largest
+        known.update(zip(keys, largest.tolist(), strict=True))
         L = L * largest.repeat(sizes)
     return L if n_tasks == 1 else L.repeat(n_tasks)
 

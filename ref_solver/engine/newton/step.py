@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ref_solver._typing import Floats
 from ref_solver.engine.model.hessian import Hessian, Minimiser, Subproblem, diagonal_hessian
-from ref_solver.engine.model.lipschitz import lipschitz
+from ref_solver.engine.model.lipschitz import Known, lipschitz
 from ref_solver.engine.model.model import Model
 from ref_solver.engine.newton.line_search import search
 from ref_solver.engine.problem.point import Point
@@ -16,12 +15,11 @@ _BACKTRACKS = 6
 
 
 def least_squares(
-    problem: Problem, solve_model: Minimiser, ws: WorkingSet, known: Floats | None = None
+    problem: Problem, solve_model: Minimiser, ws: WorkingSet, known: Known | None = None
 ) -> Point:
     """The inner solver for a quadratic datafit, which is its own model: one step is exact."""
-    return step(problem, solve_model, ws, diagonal_hessian(problem, ws.subset, None), known=known)[
-        0
-    ]
+    hessian = diagonal_hessian(problem, ws.subset, None)
+    return step(problem, solve_model, ws, hessian, known=known)[0]
 
 
 def step(
@@ -30,7 +28,7 @@ def step(
     ws: WorkingSet,
     hessian: Hessian,
     shorten: float = 1.0,
-    known: Floats | None = None,
+    known: Known | None = None,
 ) -> tuple[Point, float]:
     """Return the new point, and the share of the step taken. `shorten` multiplies each L.
 

@@ -15,8 +15,6 @@ from ref_solver.engine.penalty.blocks import Blocks, magnitude, scalar_of
 from ref_solver.engine.penalty.prox import prox_block
 from ref_solver.engine.penalty.scalar import Scalar, prox, shrink, slope, split, value
 
-_NO_CURVATURE = np.empty(0)
-
 
 class Distances(NamedTuple):
     """`plain` is the largest unscaled distance per unit of weight, and `penalty` its value."""
@@ -82,7 +80,13 @@ def _fixed_point_distance(
 
 @inline
 def score_block(
-    blocks: Blocks, b: int, coef: Floats, neg_grad: Floats, scale: Floats, L: Floats, out: Floats
+    blocks: Blocks,
+    b: int,
+    coef: Floats,
+    neg_grad: Floats,
+    scale: Floats,
+    L: Floats | None,
+    out: Floats,
 ) -> tuple[float, float, bool]:
     """Return a block's score, its plain distance, and whether it is in the generalised support.
 
@@ -101,7 +105,9 @@ def score_block(
         parts = coef[start:stop], neg_grad[start:stop], scale[start:stop]
         score, distance = _group_distance(g, weight, *parts, out[start:stop])
         support = weight == 0 or magnitude(coef, start, stop) > 0
-    for e in range(start, stop if L.size and weight > 0 else start):
+    if L is None:  # and numba then leaves out the rest
+        return score, distance, support
+    for e in range(start, stop if weight > 0 else start):
         if weight * g.concavity >= L[e]:
             parts = coef[start:stop], neg_grad[start:stop], scale[start:stop]
             score = _fixed_point_distance(g, weight, *parts, L[start:stop], out[start:stop])
@@ -115,7 +121,7 @@ def _score_blocks(
     coef: Floats,
     neg_grad: Floats,
     scale: Floats,
-    L: Floats,
+    L: Floats | None,
     out: Floats,
     scores: Floats,
     support: Mask,
@@ -134,7 +140,7 @@ def _score_blocks(
 
 
 def distances(
-    blocks: Blocks, coef: Floats, neg_grad: Floats, scale: Floats, L: Floats = _NO_CURVATURE
+    blocks: Blocks, coef: Floats, neg_grad: Floats, scale: Floats, L: Floats | None = None
 ) -> Distances:
     """Score every block, as `score_block` does."""
     count = blocks.weights.size

@@ -21,6 +21,9 @@ from ref_solver.engine.problem.problem import Problem
 
 # A batch spans this fall in alpha. Its predictors stay in the cache, unless that leaves too few.
 _SPAN, _MOST_PREDICTED, _LEAST_FITS = 0.5, 60_000, 6
+# On wide dense X a longer batch has more candidates, whose cost grows with the samples while its
+# Python does not. So the span goes up to this, as the samples go between these.
+_SHORTEST_SPAN, _FEW_SAMPLES, _MANY_SAMPLES = 0.75, 100, 1000
 # On a problem this small, watching every entry costs less than the Python around a batch, so one
 # batch takes as many alphas as it can hold, if all are wanted. An entry costs as much as this many
 # more samples.
@@ -58,6 +61,9 @@ class Batches:
         design = problem.design
         size = (design.n_samples + _PER_ENTRY) * design.size * problem.n_tasks
         self._whole = method is Tracker and size <= _SMALL
+        wide = method is Tracker and not design.is_sparse and design.size > design.n_samples
+        samples = np.log([design.n_samples if wide else 1, _FEW_SAMPLES, _MANY_SAMPLES])
+        self._span = float(np.interp(samples[0], samples[1:], (_SPAN, _SHORTEST_SPAN)))
 
     def price(self, leg: Leg) -> float:
         if not self.method.takes(self.problem, leg.penalty, leg.point):
@@ -113,7 +119,7 @@ class Batches:
     def _next_alphas(self, leg: Leg) -> Floats:
         alphas, size = leg.strengths, self.problem.design.n_samples * self.problem.n_tasks
         usable = np.count_nonzero(alphas >= (self._least or 0))
-        spanned = np.count_nonzero(alphas >= _SPAN * alphas[0])
+        spanned = np.count_nonzero(alphas >= self._span * alphas[0])
         most = max(_MOST_PREDICTED // size, _LEAST_FITS)
         count = min(int(usable if self._whole and not leg.may_stop else spanned), most)
         return alphas[: usable if usable <= count + count // 4 else count]

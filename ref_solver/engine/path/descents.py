@@ -1,6 +1,6 @@
 """Solve least squares for several values of alpha by descent, on one model of the candidates.
 
-It serves where the active-set method does not: groups, rows, and large supports. The model, its
+It serves where the active-set method does not: groups and rows. The model, its
 residual and any Gram matrix pass from one alpha to the next, so no alpha pays for a pass over X.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 from ref_solver._typing import Floats, Indices, Mask
 from ref_solver.datafits import MultiTaskQuadratic, Quadratic
 from ref_solver.engine.model.hessian import Subproblem, diagonal_hessian
-from ref_solver.engine.model.lipschitz import lipschitz
+from ref_solver.engine.model.lipschitz import Known, lipschitz
 from ref_solver.engine.model.model import Model, try_point
 from ref_solver.engine.optimality import batch
 from ref_solver.engine.path.extrapolation import Line, ahead
@@ -34,11 +34,14 @@ class Descents:
 
     @staticmethod
     def takes(problem: Problem, penalty: BlockPenalty, point: Point) -> bool:
-        return type(problem) is Problem and type(problem.datafit) in (Quadratic, MultiTaskQuadratic)
+        """Whether it knows the model, and is quicker than a pass after each alpha."""
+        squares = type(problem.datafit) in (Quadratic, MultiTaskQuadratic)
+        slower = penalty.layout.is_plain or (problem.design.is_sparse and problem.n_tasks > 1)
+        return squares and type(problem) is Problem and not slower
 
     def __init__(self, problem: Problem, penalty: BlockPenalty) -> None:
         self.problem, self.penalty, self.minimiser = problem, penalty, tuned_minimiser(problem)
-        self._known = np.zeros(problem.design.size)
+        self._known: Known = {}
         self._safety = _SAFETY
         self._last: Point | None = None
 

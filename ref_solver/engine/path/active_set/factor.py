@@ -8,7 +8,7 @@ import numpy as np
 from ref_solver._jit import inline, routine
 from ref_solver._typing import Floats, Indices
 from ref_solver.design.storage import Dense, Sparse, axpy, by_storage, four_dots, span
-from ref_solver.engine.path.active_set.losses import Target, hessian_times
+from ref_solver.engine.path.active_set.target import Target, hessian_times
 
 #: Rows that are added together, so that each column is loaded once for all of them.
 BLOCK = 4
@@ -133,7 +133,7 @@ def walk(factor: Factor, size: int, y: Floats, coef: Floats, signs: Floats, spar
     for a in range(size):
         y[a] = (y[a] - dot(L[a, :a], y)) / L[a, a]
     while True:
-        length, blocker = 1.0, -1
+        length, blocker = 1.0, size
         for a in range(size):
             direction[a] = y[a]
         for a in range(size - 1, -1, -1):
@@ -149,7 +149,7 @@ def walk(factor: Factor, size: int, y: Floats, coef: Floats, signs: Floats, spar
                 0.0 if moved * signs[e] < 0 or a == blocker else moved,
                 y[a] * (1 - length),
             )
-        if blocker < 0:
+        if blocker == size:
             return size
         remove(factor, blocker, size, y, spare)
         size -= 1

@@ -13,7 +13,7 @@ from ref_solver._jit import kernel, routine
 from ref_solver._typing import Floats, Indices
 from ref_solver.design import storage
 from ref_solver.engine.path.active_set.factor import BLOCK, Candidates, Factor, dot, extend, walk
-from ref_solver.engine.path.active_set.losses import QUADRATIC, Target, evaluate
+from ref_solver.engine.path.active_set.target import Target, evaluate
 
 _MOST_STEPS, _BACKTRACKS = 100, 30
 # A step stands if the slope at its end is uphill by less than this share of that at its start.
@@ -130,20 +130,23 @@ def _solve(
     factor, coef, counts, n = state.factor, state.coef[0], state.counts, some.length
     excess, signs, step = scratch.entries[0], scratch.entries[1], scratch.entries[2]
     residual, y, tiers = scratch.predictors[BLOCK], scratch.rows[4], scratch.tiers
-    exact, size, before = target.kind == QUADRATIC and goal[L2] == 0, int(counts[SIZE]), math.inf
+    exact, size, before = target.quadratic and goal[L2] == 0, int(counts[SIZE]), math.inf
     evaluate(target, state.z[0], residual, scratch.curvature)
+    watched = size >= 0  # true, but not a literal, for which numba would compile again
     for attempt in range(_MOST_STEPS):
         for e in range(coef.size):
             near = coef[e] != 0 or excess[e] * signs[e] >= -_NEAR * some.weights[e] * goal[L1]
             tiers[e] = _WATCHED if near else _FAR
         for a in range(size):
             tiers[factor.active[a]] = _IN_FACTOR
-        worst = _violations(some, coef, residual, goal, positive, scratch, True)
+        worst = _violations(some, coef, residual, goal, positive, scratch, watched)
         if not exact and before < math.inf and worst > 1:
             gained = math.log10(max(before / worst, 1.0)) / _FRESH_DIGITS
             counts[LOST] += max(1 - gained, 0.0) * (2 * size * (n + size) + _LOSS * state.z[0].size)
         if worst <= 1 or attempt % 4 == 3:
-            worst = max(worst, _violations(some, coef, residual, goal, positive, scratch, False))
+            worst = max(
+                worst, _violations(some, coef, residual, goal, positive, scratch, not watched)
+            )
             counts[COST] += n * (coef.size - size)
         if worst <= 1 or not worst < math.inf:
             return worst <= 1

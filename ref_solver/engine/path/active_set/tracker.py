@@ -10,7 +10,7 @@ from ref_solver.engine.optimality.batch import strengths
 from ref_solver.engine.optimality.certificate import kind
 from ref_solver.engine.path.active_set import track as t
 from ref_solver.engine.path.active_set.factor import BLOCK, Candidates, Factor
-from ref_solver.engine.path.active_set.losses import KINDS, QUADRATIC, pack_target
+from ref_solver.engine.path.active_set.losses import KINDS, pack_target
 from ref_solver.engine.path.extrapolation import Line
 from ref_solver.engine.penalty.layout import NONE, BlockPenalty
 from ref_solver.engine.problem.point import Point
@@ -18,7 +18,8 @@ from ref_solver.engine.problem.problem import Problem
 from ref_solver.engine.quadratic.costs import SPARSE_ENTRY
 
 # Beyond this many active entries, a factor kept row by row is slower than descent.
-_MAX_ACTIVE, _MAX_SPARSE = 1500, 500
+# A ridge changes with alpha, so that the factor must often be renewed.
+_MAX_ACTIVE, _MAX_RIDGE, _MAX_SPARSE = 1500, 450, 350
 _FIRST_ROOM = 150
 # Where this share of the entries is wanted, all are candidates.
 _MOST = 0.6
@@ -39,7 +40,8 @@ class Tracker:
     def takes(problem: Problem, penalty: BlockPenalty, point: Point) -> bool:
         """Whether it knows the model, and the support is small enough."""
         known = type(problem) is Problem and type(problem.datafit) in KINDS
-        most = _MAX_SPARSE if problem.design.is_sparse else _MAX_ACTIVE
+        most = _MAX_RIDGE if strengths(penalty)[1] else _MAX_ACTIVE
+        most = _MAX_SPARSE if problem.design.is_sparse else most
         return known and penalty.layout.is_plain and int(np.count_nonzero(point.coef)) < most
 
     def __init__(self, problem: Problem, penalty: BlockPenalty) -> None:
@@ -80,7 +82,7 @@ class Tracker:
         if line is not None:
             # Least squares' path is linear in alpha between knots; others are nearer to log alpha.
             both = np.concatenate([line.alphas, alphas])
-            gaps = np.diff(both if self._target.kind == QUADRATIC else np.log(both))
+            gaps = np.diff(both if self._target.quadratic else np.log(both))
             near = _FARTHEST * gaps[:-1] < gaps[1:]
             np.divide(gaps[1:], gaps[:-1], out=goals[:, t.AHEAD], where=near)
         arguments = self._target, some, state, t.new_scratch(state), goals
