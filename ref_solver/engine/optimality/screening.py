@@ -6,7 +6,6 @@ A feature at zero is optimal while its gradient is below a threshold. The gradie
 """
 
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from ref_solver.engine.optimality.scores import Scores, score, score_all
 from ref_solver.engine.penalty.layout import NONE, BlockPenalty, widen
 from ref_solver.engine.problem.point import Point
 from ref_solver.engine.problem.problem import Problem
+from ref_solver.penalties import MCP, SCAD
 
 _AWAY = -1.0  # in place of a bound: the feature is away from zero
 _UNWEIGHTED: Floats = np.empty(0)
@@ -40,17 +40,17 @@ class Screen:
         self._in_reach, self._reach = NONE, -1.0
         self._residual: Floats | None = None
         self._limit, self._features, self._neg_grad = math.inf, NONE, _UNWEIGHTED
+        self._concave: tuple[float, Floats | None] = 0.0, None
 
     def __call__(self, penalty: BlockPenalty, point: Point) -> Scores:
-        if not self._threshold_decides(penalty):
+        if (weights := self._thresholds(penalty)) is None:
             return score_all(self.problem, penalty, point)
         per_feature = penalty.layout.n_tasks // penalty.layout.width
         moved = self.problem.residual(point.predictor) is not self._residual
         if moved or self._limit >= penalty.threshold:
-            weights = _UNWEIGHTED if penalty.weights is None else penalty.weights[::per_feature]
             wider = _WIDER if point.entries.size < _LARGE_SUPPORT else _WIDEST
             view = 1.0 if penalty.convex else wider
-            self._pass(point, penalty.threshold, view, np.ascontiguousarray(weights))
+            self._pass(point, penalty.threshold, view, weights)
         subset = penalty.subset(widen(self._features, per_feature))
         return score(self.problem, penalty, point, subset, self._neg_grad)
 
@@ -75,21 +75,36 @@ class Screen:
         self._features, self._neg_grad = found[:count], neg_grad[:count].ravel()
         self._residual, self._limit = residual, limit
 
-    def _threshold_decides(self, penalty: BlockPenalty) -> bool:
-        """Whether a gradient below the threshold proves a feature optimal at zero."""
-        if penalty.layout.bounds is not None or not 0 < penalty.threshold < math.inf:
-            return False
-        if penalty.convex or not self.problem.datafit.quadratic:
-            return penalty.convex
-        heaviest = 1.0 if penalty.weights is None else penalty.weights.max()
-        return heaviest * penalty.g.concavity < self._least_curvature < math.inf
+    def _thresholds(self, penalty: BlockPenalty) -> Floats | None:
+        """Return the multiples of the threshold below which each gradient proves zero optimal.
 
-    @cached_property
-    def _least_curvature(self) -> float:
+        An empty array stands for ones, and None for no such proof.
+        """
+        layout, concavity = penalty.layout, penalty.g.concavity
+        if layout.bounds is not None or not 0 < penalty.threshold < math.inf:
+            return None
+        per_feature = layout.n_tasks // layout.width
+        weights = _UNWEIGHTED if penalty.weights is None else penalty.weights[::per_feature]
+        if penalty.convex:
+            return np.ascontiguousarray(weights)
+        if not self.problem.datafit.quadratic:
+            return None
+        if self._concave[0] != concavity:
+            self._concave = concavity, self._lowered(weights, concavity, type(penalty.scalar))
+        return self._concave[1]
+
+    def _lowered(self, weights: Floats, concavity: float, kind: type) -> Floats | None:
+        """A column that is curved less than the penalty may jump from zero at a lower gradient.
+
+        If the penalty never falls, it is lower by the root of the curvatures' ratio at most.
+        """
         design = self.problem.design
-        squares = self.problem.moments(np.arange(design.size))[0]
-        least = squares.min(where=design.norms > 0, initial=math.inf)
-        return self.problem.datafit.max_curvature * float(least)
+        L = self.problem.datafit.max_curvature * self.problem.moments(np.arange(design.size))[0]
+        factors = weights if weights.size else 1.0
+        ratios = np.where(design.norms > 0, L / (factors * concavity), np.inf)
+        if ratios.min() > 1:
+            return np.ascontiguousarray(weights)
+        return factors * np.sqrt(np.minimum(ratios, 1)) if kind in (MCP, SCAD) else None
 
 
 @kernel

@@ -57,14 +57,17 @@ class _Small(NamedTuple):
         sizes = np.abs(coefs) @ self.norms[entries // self.problem.n_tasks]
         return self.at_zero + self.growth * sizes[:, None] * self.norms
 
-    def score(self, penalty: BlockPenalty, point: Point) -> Scores:
-        """Certify for the gradient pushed out, and in, by its error."""
+    def score(self, tol: float, penalty: BlockPenalty, point: Point) -> Scores:
+        """Certify for the gradient pushed out by its error, and if that meets `tol`, pushed in."""
         problem, subset = self.problem, penalty.subset()
         neg_grad = problem.neg_grad(subset.features, point.predictor)
         error = np.copysign(self.error(point.entries, point.coef[None]).T, neg_grad)
         at = partial(score, problem, penalty, point, subset)
-        worst = max(at((neg_grad + sign * error).ravel()).certificate for sign in (-1, 1))
-        return at(neg_grad.ravel())._replace(certificate=worst)
+        scores = at((neg_grad + error).ravel())
+        if not scores.certificate <= tol:
+            return scores
+        other = at((neg_grad - error).ravel())
+        return scores if other.certificate <= scores.certificate else other
 
 
 class Compression:
@@ -88,7 +91,7 @@ class Compression:
         fits, n_tasks, self._tried = [], self.problem.n_tasks, True
         if small is None:
             return None
-        parts = self.assemble(small.problem)._replace(score=small.score)
+        parts = self.assemble(small.problem)._replace(score=partial(small.score, leg.tol))
         start = small.problem.point(*leg.point[:2], np.zeros(n_tasks))
         for some in follow(
             parts, all_batches(small.problem, small.error), leg._replace(point=start)

@@ -1,6 +1,6 @@
 """Solve least squares for several values of alpha by descent, on one model of the candidates.
 
-It serves where the active-set method does not: groups and rows. The model, its
+It serves groups, and rows on tall X, which the active-set method does not. The model, its
 residual and any Gram matrix pass from one alpha to the next, so no alpha pays for a pass over X.
 """
 
@@ -36,7 +36,9 @@ class Descents:
     def takes(problem: Problem, penalty: BlockPenalty, point: Point) -> bool:
         """Whether it knows the model, and is quicker than a pass after each alpha."""
         squares = type(problem.datafit) in (Quadratic, MultiTaskQuadratic)
-        slower = penalty.layout.is_plain or (problem.design.is_sparse and problem.n_tasks > 1)
+        design, screened = problem.design, penalty.layout.bounds is None
+        wide = design.is_sparse or design.size > design.n_samples
+        slower = penalty.layout.is_plain or (screened and wide)
         return squares and type(problem) is Problem and not slower
 
     def __init__(self, problem: Problem, penalty: BlockPenalty) -> None:

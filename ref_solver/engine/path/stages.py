@@ -46,14 +46,14 @@ class Stages:
             and Tracker.takes(problem, penalty, ws.point)
         )
         applies = applies and (penalty.alpha or 0) >= batch.least_alpha(problem, penalty)
-        return 0.0 if applies and self._is_small(ws.point, 1 + ws.overshoot) else math.inf
+        return 0.0 if applies and self._is_small(ws, ws.point, 1 + ws.overshoot) else math.inf
 
     def attempt(self, ws: WorkingSet) -> Point | None:
         problem, penalty, point, target = self.problem, ws.penalty, ws.point, ws.penalty.alpha or 0
         self._tracker = self._tracker or Tracker(problem, penalty)
         steps = max(math.ceil(math.log1p(ws.overshoot) / -math.log(_STAGE)), 1)
         alphas = target * (1 + ws.overshoot) ** (np.arange(steps - 1, -1, -1) / steps)
-        while alphas.size and (point is ws.point or self._is_small(point, 1 / _STAGE)):
+        while alphas.size and (point is ws.point or self._is_small(ws, point, 1 / _STAGE)):
             wanted = self._candidates(ws, point, alphas[0])
             now = alphas if wanted.all() and self._cost(wanted.size) <= _MOST_COST else alphas[:1]
             tols = np.where(now > target, _LOOSE, ws.tol)
@@ -72,11 +72,13 @@ class Stages:
     def _cost(self, size: float) -> float:
         return size**2 * (self.problem.design.n_samples + 3 * size)
 
-    def _is_small(self, point: Point, fall: float) -> bool:
+    def _is_small(self, ws: WorkingSet, point: Point, fall: float) -> bool:
         """Whether the support will still be small after alpha has fallen by this factor."""
         design, n_tasks = self.problem.design, self.problem.n_tasks
         expected = max(min(fall, 2) * np.count_nonzero(point.coef), _LEAST_SUPPORT)
         most = min(design.size, design.n_samples + _LEAST_SUPPORT) * n_tasks
+        if ws.penalty.strongly_convex and not self.problem.datafit.quadratic:
+            most = design.size * n_tasks  # it may outgrow the samples, and factors age quickly
         return self._cost(most) <= _MOST_COST or self._cost(expected) <= _HAND_OVER
 
     def _candidates(self, ws: WorkingSet, point: Point, alpha: float) -> Mask:
