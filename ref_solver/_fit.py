@@ -226,7 +226,7 @@ class Fit:
         if self._root:
             return self._root.follow(leg)
         units = self._weights, self.order, self.scale
-        gram = products and partial(products.gram, self.problem.design, *units)
+        gram = partial(products.gram, self.problem.design, *units) if products else None
         return follow(self.parts, path_shortcuts(self.problem, self.strategy, gram), leg)
 
     def write(self, point: Point, out: Floats) -> float | Floats:

@@ -1,7 +1,7 @@
 """`sparse-glm speed`."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -153,18 +153,32 @@ def startup(repeats: int, **output: Any) -> None:
 
 @command.command(epilog="Example: sparse-glm speed threads --data simulated-tall")
 @_data_options
+@click.option(
+    "--shape",
+    type=click.Choice(["url", "kdda"]),
+    multiple=True,
+    help="Add simulated text in a tenth of this shape.",
+)
+@click.option("--cv", is_flag=True, help="Also cross-validate on each dense data set.")
 @click.option("--threads", "count", type=click.IntRange(2), default=2, show_default=True)
 @click.option("--repeats", type=click.IntRange(1), default=5, show_default=True)
 @_out_option("speed-threads.md")
 @_publish_option
-def threads(count: int, repeats: int, out: Path, publish: bool, **data: Any) -> None:
-    """Time our Lasso on one thread and on several."""
+def threads(count: int, repeats: int, cv: bool, out: Path, publish: bool, **data: Any) -> None:
+    """Time our Lasso, and a plain read of memory, on one thread and on several."""
+    from benchmark_sparse_glm.measure.speed import scale
     from benchmark_sparse_glm.measure.speed.plan import read_plan
-    from benchmark_sparse_glm.measure.speed.threads import COLUMNS, rows
+    from benchmark_sparse_glm.measure.speed.threads import COLUMNS, read_row, rows
 
     plan = read_plan("full")
     plan.add_files(data["file"], data["counts"])
-    _tabulate(COLUMNS, rows(plan.sources(data["data"]), count, repeats), "threads", out, publish)
+    huge = {scale.label(name, 0.1): scale.source(name, 0.1) for name in data["shape"]}
+
+    def all_rows() -> Iterator[Sequence[str]]:
+        yield from rows(plan.sources(data["data"]) | huge, count, repeats, cv)
+        yield read_row(count, repeats)
+
+    _tabulate(COLUMNS, all_rows(), "threads", out, publish)
 
 
 def _tabulate(

@@ -3,8 +3,11 @@
 import signal
 import time
 from collections.abc import Collection, Sequence
+from multiprocessing.pool import ThreadPool
 from pathlib import Path
 from typing import Any, Self
+
+from joblib import cpu_count
 
 from benchmark_sparse_glm.errors import SuiteError
 from benchmark_sparse_glm.measure import plugins, runs
@@ -12,6 +15,7 @@ from benchmark_sparse_glm.measure.plugins import Plugin
 from benchmark_sparse_glm.measure.search import Run
 from benchmark_sparse_glm.measure.worker import TIMEOUT, Died, Raised, Worker
 from benchmark_sparse_glm.suite import Problem
+from benchmark_sparse_glm.suite.warm_up import miniature
 
 # Ending a run costs a new worker. So a run may pass its limit by about what that would take, and
 # never by more than this many seconds.
@@ -83,6 +87,14 @@ class Entrant:
             self.start_seconds, self.warm_up_seconds = self.worker.receive(), 0.0
         return self.worker
 
+    def warm_up(self, problem: Problem) -> None:
+        """Import and compile on a miniature of the problem."""
+        try:
+            self._prepared(miniature(problem))
+            self.release()
+        except (Raised, Died, SuiteError):  # its first run will meet this again, and report it
+            self.close()
+
     def _prepared(self, problem: Problem) -> Worker:
         worker = self.started()
         if self.problem is not problem:
@@ -124,16 +136,13 @@ class Field:
     def able(self, problem: str) -> list[Entrant]:
         return [peer for peer in self.peers if peer.plugin.solves(problem)]
 
-    def start(self, peers: Sequence[Entrant]) -> None:
-        """Start these workers and ours side by side, now that nothing is being timed."""
-        entrants = [self.ours, *peers]
-        for entrant in entrants:
+    def start(self, peers: Sequence[Entrant], problem: Problem) -> None:
+        """Start and warm up new workers side by side, now that nothing is being timed."""
+        new = [entrant for entrant in (self.ours, *peers) if entrant.worker is None]
+        for entrant in new:
             entrant.start()
-        for entrant in entrants:
-            try:
-                entrant.started()
-            except (Raised, Died):  # its first run will meet this again, and report it
-                entrant.close()
+        with ThreadPool(cpu_count()) as pool:  # whose threads, unlike an executor's, let Ctrl-C by
+            pool.map(lambda entrant: entrant.warm_up(problem), new, chunksize=1)
 
     def keep_for(self, problems: Collection[str]) -> None:
         """End the workers that none of these problems needs, to free their memory."""

@@ -41,3 +41,12 @@ def test_threads_are_compared_only_where_there_are_cores(monkeypatch):
     rows = list(threads.rows(sources, 2, 1))
     assert [row[:2] for row in rows] == [("small", "0.1"), ("small", "0.01")]
     assert all(float(row[-1]) < 1e-9 for row in rows)
+    crossed = list(threads.rows(sources, 2, 1, cv=True))[-1]
+    assert crossed[:2] == ("small", "CV down to 0.01") and float(crossed[-1]) < 1e-9
+
+
+def test_a_plain_read_fills_the_same_columns(monkeypatch):
+    monkeypatch.setattr(threads, "READ_MB", 1)
+    row = threads.read_row(2, 1)
+    assert len(row) == len(threads.COLUMNS) and row[0] == "(reading 1 MB)"
+    assert float(row[5].removesuffix("×")) > 0

@@ -80,6 +80,12 @@ def draw_blocks(blocks, shape, seed):
     return X, y, datafit, Rows(penalty) if blocks == "rows" else penalty, options
 
 
+class EagerDescents(Descents):
+    """They run even where another method is quicker."""
+
+    takes = staticmethod(lambda *_: True)
+
+
 each_block_problem = pytest.mark.parametrize(
     ("blocks", "shape", "seed"),
     list(itertools.product(["single", "groups", "rows", "groups of rows"], SHAPES, range(4))),
@@ -94,7 +100,7 @@ def test_batches_give_the_plain_methods_path_and_a_whole_passes_certificate(data
 
 @each_block_problem
 def test_descents_give_the_plain_methods_path_and_a_whole_passes_certificate(blocks, shape, seed):
-    check_batches(Descents, *draw_blocks(blocks, shape, seed))
+    check_batches(EagerDescents, *draw_blocks(blocks, shape, seed))
 
 
 def check_batches(method, X, y, datafit, penalty, options):

@@ -20,7 +20,7 @@ from ref_solver.engine.quadratic.cholesky import Factor
 from ref_solver.engine.quadratic.gram import GramDescent, Products
 from ref_solver.engine.quadratic.minimiser import TunedMinimiser
 from ref_solver.engine.quadratic.support_solve import SupportSolve
-from ref_solver.penalties import L1, MCP, Box, Groups, Rows
+from ref_solver.penalties import L1, MCP, SCAD, Box, Groups, Rows
 
 from .seams import Watched, check_lasso, pose, regression
 
@@ -175,6 +175,29 @@ def test_screening_gives_the_certificate_of_a_whole_pass_at_any_point(layout, li
         assert screened.objective == pytest.approx(whole.objective, rel=1e-13)
         left_out.append(600 - screened.subset.features.size)
     assert np.mean(left_out) > 150
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("kind", [MCP, SCAD])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_screening_keeps_each_flat_column_that_would_jump(layout, kind, weighted):
+    X, y = regression(80, 600, 0.1)
+    X *= np.geomspace(1, 1e-3, 600)
+    rng = np.random.default_rng(0)
+    model = y, Quadratic(), kind(1, weights=rng.uniform(0.5, 2, 600) if weighted else None)
+    fits = path(X, *model, n_alphas=8, eps=0.2, fit_intercept=True)
+    fit, left_out, jumps = pose(layout(X), *model, fit_intercept=True), [], 0
+    for k in rng.integers(8, size=30):
+        entries = np.flatnonzero(fits.coefs[k])
+        point = fit.problem.point(entries, fits.coefs[k, entries], fits.intercepts[k : k + 1])
+        penalty = fit.penalty.at(fits.alphas[k] * rng.uniform(0.4, 1))
+        screened, whole = fit.parts.score(penalty, point), score_all(fit.problem, penalty, point)
+        assert screened.certificate == pytest.approx(whole.certificate, rel=1e-9, abs=1e-13)
+        moving = (whole.values > 0) & ~whole.support
+        assert np.isin(np.flatnonzero(moving), screened.subset.ids).all()
+        jumps += (moving & (abs(whole.neg_grad) < penalty.threshold / 2)).sum()
+        left_out.append(600 - screened.subset.features.size)
+    assert np.mean(left_out) > 150 and jumps > 30
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

@@ -107,7 +107,8 @@ class TableRun:
         if old is not None and tuple(old.measures) != measures_of(problem):
             old = None
         if old is None:
-            self.field.start([peer for peer, why in zip(peers, reasons, strict=True) if not why])
+            able = [peer for peer, why in zip(peers, reasons, strict=True) if not why]
+            self.field.start(able, problem)
         race = Race(problem, self.field.ours, peers, self.cap, self.lead)
         measures = race.run(old.measures if old else None)
         doubt = record.SUBOPTIMALITY in measures and not race.optimum.certified

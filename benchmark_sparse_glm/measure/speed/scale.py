@@ -1,6 +1,7 @@
 """Time and peak memory on simulated text in the shapes of the largest LIBSVM sets."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from benchmark_sparse_glm.measure.case import Case
 from benchmark_sparse_glm.measure.entrant import Field
@@ -28,10 +29,19 @@ def rows(
                 yield _measure(name, factor, field, cap)
 
 
-def _measure(name: str, factor: float, field: Field, cap: float) -> tuple[str, ...]:
+def source(name: str, factor: float) -> dict[str, Any]:
+    """The data set of this shape."""
     n, p, per_row = SHAPES[name]
     sizes = {"n_samples": round(factor * n), "n_features": round(factor * p)}
-    data = {"name": "simulated-text", **sizes, "entries_per_row": per_row}
+    return {"name": "simulated-text", **sizes, "entries_per_row": per_row}
+
+
+def label(name: str, factor: float) -> str:
+    return f"{factor:g} × the shape of {name}"
+
+
+def _measure(name: str, factor: float, field: Field, cap: float) -> tuple[str, ...]:
+    data = source(name, factor)
     problem = Case(name, {"problem": "lasso", "reg": REG, "data": data}).pose(folder_in_use())
     X = problem.X
     size = sum(part.nbytes for part in (X.data, X.indices, X.indptr))
@@ -48,7 +58,7 @@ def _measure(name: str, factor: float, field: Field, cap: float) -> tuple[str, .
             f"{peak / 1e6:,.0f} MB ({peak / size:.0%} of X)" if peak else "-",
         )
     return (
-        f"{factor:g} × the shape of {name}",
+        label(name, factor),
         *(f"{count:,}" for count in (*X.shape, X.nnz)),
         f"{size / 1e6:,.0f} MB",
         str(ours),

@@ -58,16 +58,16 @@ class _Small(NamedTuple):
         return self.at_zero + self.growth * sizes[:, None] * self.norms
 
     def score(self, tol: float, penalty: BlockPenalty, point: Point) -> Scores:
-        """Certify for the gradient pushed out by its error, and if that meets `tol`, pushed in."""
+        """If `tol` is met, certify again for the gradient pushed out, and in, by its error."""
         problem, subset = self.problem, penalty.subset()
         neg_grad = problem.neg_grad(subset.features, point.predictor)
-        error = np.copysign(self.error(point.entries, point.coef[None]).T, neg_grad)
         at = partial(score, problem, penalty, point, subset)
-        scores = at((neg_grad + error).ravel())
+        scores = at(neg_grad.ravel())
         if not scores.certificate <= tol:
             return scores
-        other = at((neg_grad - error).ravel())
-        return scores if other.certificate <= scores.certificate else other
+        error = np.copysign(self.error(point.entries, point.coef[None]).T, neg_grad)
+        worst = max(at((neg_grad + sign * error).ravel()).certificate for sign in (-1, 1))
+        return scores._replace(certificate=worst)
 
 
 class Compression:

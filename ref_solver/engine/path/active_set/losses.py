@@ -24,7 +24,7 @@ _NO_SETS = RiskSets(NONE, NONE, NONE, np.empty(0), False)
 def pack_target(problem: Problem) -> tuple[Target, Indices | slice]:
     """Return the target, and the order of its samples."""
     datafit, y, n = problem.datafit, problem.loss.y, problem.design.n_samples
-    width, functions = -(-n // _VECTOR) * _VECTOR, _addresses(type(datafit))
+    width, functions = -(-n // _VECTOR) * _VECTOR, _addresses(*KINDS[type(datafit)])
     rows, weights = np.zeros((problem.n_tasks, width)), np.zeros(width)
     if isinstance(datafit, d.Cox):
         line = timeline(y)
@@ -40,10 +40,9 @@ def pack_target(problem: Problem) -> tuple[Target, Indices | slice]:
 
 
 @cache
-def _addresses(datafit: type) -> tuple[Any, Any]:
+def _addresses(evaluate: Any, hessian_times: Any) -> tuple[Any, Any]:
     rows, row = numba.float64[:, ::1], numba.float64[::1]
     target = numba.typeof(Target(0, 0, False, np.empty((2, 2)), np.empty(2), _NO_SETS, 0.0))
-    evaluate, hessian_times = KINDS[datafit]
     return (
         address(evaluate, numba.void(target, rows, rows, rows)),
         address(hessian_times, numba.void(target, rows, row, numba.int64, rows)),
