@@ -16,6 +16,7 @@ from ref_solver._typing import Floats
 from ref_solver._validation import check_count, check_number
 from ref_solver.compat._violation import box_violation, largest_violation
 from ref_solver.datafits import Datafit, SqrtQuadratic, SVMDual
+from ref_solver.design.fold_products import FoldProducts
 from ref_solver.estimators.task import ConvergenceWarning, mute_solver
 from ref_solver.path import alpha_max, path
 from ref_solver.penalties import L1, Penalty
@@ -53,6 +54,7 @@ class Problem:
     tol: float
     max_iter: int
     absolute: bool = False
+    products: FoldProducts | None = None
 
     def __post_init__(self) -> None:
         check_number("tol", self.tol)
@@ -98,9 +100,10 @@ class Problem:
     def path(self, alphas: Floats, start: Any = None, verbose: Any = False) -> list[Answer]:
         """Fit for each alpha."""
         mute_solver(__name__)
-        stopping: dict[str, Any] = {"tol": self._aim, "max_iter": self.max_iter}
+        options: dict[str, Any] = {"tol": self._aim, "max_iter": self.max_iter}
+        options["_products"] = self.products
         fits = path(
-            **self._arguments(), **stopping, alphas=alphas, coef_init=start, progress=bool(verbose)
+            **self._arguments(), **options, alphas=alphas, coef_init=start, progress=bool(verbose)
         )
         columns = fits.coefs, fits.intercepts, fits.n_iters.tolist(), fits.certificates.tolist()
         answers = [Answer(*row) for row in zip(*columns, strict=True)]

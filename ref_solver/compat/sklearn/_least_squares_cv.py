@@ -13,6 +13,7 @@ from ref_solver.compat._problem import Answer, Problem
 from ref_solver.compat.sklearn._folds import Folded
 from ref_solver.compat.sklearn._least_squares import LeastSquares
 from ref_solver.compat.sklearn._paths import alpha_grid, enet_path, lasso_path
+from ref_solver.design.fold_products import FoldProducts
 
 # The last fit is one among hundreds, so it can afford this share of `tol`.
 _REFIT_SHARE = 1e-2
@@ -56,8 +57,10 @@ class _Search(Folded, LeastSquares):
         alphas = 100 if self.alphas is None else self.alphas
         grids = [alpha_grid(*pair, alphas, self.eps) for pair in zip(problems, ratios, strict=True)]
         folds = self._folds(matrix, y, routed)
+        trains = [train for train, _ in folds]
+        products = FoldProducts.for_splits(problems[0].X, problems[0].weights, trains)
         scored = Parallel(n_jobs=self.n_jobs, verbose=self.verbose, prefer="threads")(
-            delayed(_errors)(problem, grid, *fold)
+            delayed(_errors)(replace(problem, products=products), grid, *fold)
             for problem, grid in zip(problems, grids, strict=True)
             for fold in folds
         )

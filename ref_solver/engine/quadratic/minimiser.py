@@ -29,7 +29,8 @@ _BACK_OFF = 4
 _OVERSIZED_EPOCHS, _LONGER = 10.0, 1.2
 # Descend for at least this many times the cost of a mixing between two of them.
 _MIXING_SPACING = 2.0
-# Mixing costs a third of a sparse epoch. There it waits for a slow one, until it has run so often.
+# Mixing costs a third of a sparse epoch. There it waits for a slow one, unless the mixings so far
+# and this subproblem's epochs are more than this.
 _HABIT = 6
 # On a tiny problem a slice of cost is very many epochs. Return to count them after this many.
 _SLICE_EPOCHS = 2000
@@ -98,7 +99,7 @@ class TunedMinimiser:
             spacing = self._mixing * (sub.state.size + sub.coef.size)
             prices = entry, float(costs.VISIT), spacing, float(budget)
             pace = math.inf if isinstance(sub.model.columns, Gram) else _long(sub)
-            mixes = spacing < math.inf and (entry == 1 or bool(self._seed[1] > _HABIT))
+            mixes = spacing < math.inf and (entry == 1 or int(self._seed[1]) + epochs > _HABIT)
             violation, done, touched, cost = descend(
                 *sub[1:], goal, prices, pace, mixes, memory, self._seed
             )
