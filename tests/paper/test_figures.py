@@ -1,4 +1,4 @@
-"""`sparse-glm figures`, on a copy of the benchmark whose experiments are made tiny."""
+"""`sparse-glm figures`: its races, options and stored results."""
 
 import shutil
 import tarfile
@@ -11,62 +11,23 @@ from benchopt.cli.main import run as benchopt_run
 from click.testing import CliRunner
 from sklearn.datasets import dump_svmlight_file
 
-from benchmark_sparse_glm.cli import main
 from benchmark_sparse_glm.data import libsvm
 from benchmark_sparse_glm.data.simulate import correlated
 from benchmark_sparse_glm.figures import (
-    claims,
     curves,
     experiments,
-    meg,
     races,
-    recording,
-    recovery,
     standings,
     store,
 )
-from benchmark_sparse_glm.figures.speedups import timings
-from benchmark_sparse_glm.measure.entrant import Entrant
 from benchmark_sparse_glm.measure.record import Entry, Row, Table
-from benchmark_sparse_glm.measure.search import Run
-from benchmark_sparse_glm.peers.picasso import Picasso
-from benchmark_sparse_glm.suite import fingerprint, make_problem
+from benchmark_sparse_glm.suite import fingerprint
 
-TINY = "simulated[n_samples=40,n_features=30]"
+from .tiny import TINY, edit, figures, shrink
+
 SLOW_TO_START = ("skglm-upstream", "glmstar")  # tests/suite runs them
 ONCE = ("--repetitions", "1")
-
-
-@pytest.fixture(autouse=True)
-def copy(root, tmp_path, monkeypatch):
-    for folder in ("objectives", "datasets", "solvers", "configs"):
-        shutil.copytree(root / folder, tmp_path / folder)
-    shutil.copy(root / "objective.py", tmp_path)
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv(libsvm.OFFLINE, "1")
-    monkeypatch.setenv("MNE_DATASETS_SAMPLE_PATH", str(tmp_path))
-    monkeypatch.setattr(libsvm, "is_local", lambda name: False)
-    return tmp_path
-
-
-def figures(*arguments, **options):
-    return CliRunner().invoke(main, ["figures", *map(str, arguments), "--out", "out"], **options)
-
-
-def edit(name, **changes):
-    path = f"configs/{name}.yml"
-    with open(path) as file:
-        config = yaml.safe_load(file)
-    with open(path, "w") as file:
-        yaml.safe_dump(config | changes, file)
-    return config
-
-
-def shrink(name, **changes):
-    """One case on tiny data, with the experiment's own problem and solvers."""
-    problem = edit(name)["objective"][0]["glm"]
-    first = {key: value[0] if isinstance(value, list) else value for key, value in problem.items()}
-    edit(name, **{"dataset": [TINY], "objective": [{"glm": first}], **changes})
+pytestmark = pytest.mark.usefixtures("copy")
 
 
 @pytest.mark.parametrize("name", experiments.RACES)
@@ -244,64 +205,6 @@ def test_results_of_the_first_release_are_drawn_judged_and_published(copy, root)
     assert "| at best " in page and "<!-- enet -->\nNot run." in page
 
 
-def test_a_budget_follows_repeats_and_resumes(copy, monkeypatch):
-    shrink("admm", solver=["skglm-paper[anderson=False]", "admm", "sdca"])
-    result = figures("admm", "--budget", 600, "--timeout", 60)
-    assert result.exit_code == 0 and "sdca on simulated 40 × 30: sdca solves svm" in result.output
-    table = store.load(copy / "out", "admm")
-    assert table["solver_name"].iloc[0] == "skglm-paper[anderson=False,working_set=True]"
-    repeated = table[table["time_repeats"] == 3]
-    assert len(repeated) == 2 and (repeated["objective_certificate"] <= 1e-6).all()
-    assert (repeated["objective_support_size"] > 0).all()
-    admm = table[table["solver_name"] == "admm"]
-    assert admm["time"][:-1].is_monotonic_increasing and len(admm) > 3
-    assert (admm["objective_certificate"][:-1] > 1e-6).all()
-
-    monkeypatch.setattr(Entrant, "start", None)
-    assert figures("admm", "--budget", 600, "--timeout", 60).exit_code == 0
-    pd.testing.assert_frame_equal(store.load(copy / "out", "admm"), table)
-    assert (
-        "budget ran out"
-        in figures("admm", "--budget", 1e-9, "--data", "simulated=cancer-poly").output
-    )
-
-
-def test_a_budget_goes_to_the_open_claim(copy, monkeypatch):
-    """With made-up times: descent never finishes, so only a run of 100 times ours settles it."""
-    limits = {}
-
-    def run(self, problem, budget, limit):
-        seconds = {"skglm-paper": 1.0, "sklearn": 200.0}[self.name]
-        seconds *= min(-float(np.log10(budget)) / 6 + 1e-3, 1)
-        return Run(budget, min(seconds, limit), budget, 1.0, cut_short=seconds > limit)
-
-    def follow(self, problem, target, limit):
-        limits.setdefault(self.name, []).append(limit)
-        return [Run(i, t, 1e-3, 1.0) for i, t in enumerate(np.linspace(1, limit, int(limit)))]
-
-    monkeypatch.setattr(Entrant, "run", run)
-    monkeypatch.setattr(Entrant, "follow", follow)
-    monkeypatch.setattr(claims, "LARGE", 10)
-    shrink("enet", solver=["skglm-paper", "sklearn", "cd", "fista"])
-    assert figures("enet", "--budget", 1e4).exit_code == 0
-    assert limits["fista"] == [2] and 100 <= limits["cd"][-1] < 120
-    row = next(row for row in (copy / "out/claims.md").read_text().splitlines() if "| enet" in row)
-    assert "| holds " in row and "at best over 10" in row
-
-
-@pytest.mark.parametrize("slow_from, bound", [(0.1, 4), (1e-3, 0.5)])
-def test_an_ended_run_is_a_bound_only_at_a_loose_tolerance(slow_from, bound, copy, monkeypatch):
-    def run(self, problem, budget, limit):
-        slow = budget <= slow_from
-        return Run(budget, limit, cut_short=True) if slow else Run(budget, 0.5, budget, 1.0)
-
-    monkeypatch.setattr(Entrant, "run", run)
-    shrink("svm", solver=["sklearn"])
-    assert figures("svm", "--budget", 100).exit_code == 0
-    (case,) = timings(store.load(copy / "out", "svm")).values()
-    assert case["sklearn"][:2] == (bound, np.inf)
-
-
 def test_the_standings_keep_bounds_apart_from_times(copy):
     times = {"skglm": 1.0, "glmnet": 3.0, "lars": -2.0, "celer": 0.5}
     entries = {n: Entry("reached" if t > 0 else "capped", time=abs(t)) for n, t in times.items()}
@@ -330,65 +233,3 @@ def test_the_standings_keep_bounds_apart_from_times(copy):
     assert shares("lars") == [[0, 0, 0], [0, 1, 1]]
     assert shares("glmstar") == [[0, 0, 0], [0, 0, 0]]
     assert shares(standings.BEST) == [[1, 1, 1], [1, 1, 1]]
-
-
-def test_picasso_solves_our_mcp():
-    """On an orthogonal design the solution is the firm threshold of the correlations."""
-    pytest.importorskip("pycasso")
-    rng = np.random.default_rng(0)
-    X = np.linalg.qr(rng.standard_normal((200, 50)))[0] * np.sqrt(200)
-    problem = make_problem("mcp", X, X @ rng.standard_normal(50) + 3, reg=0.2).with_layout(True)
-    z = problem.X.T @ problem.y / 200
-    firm = np.sign(z) * np.minimum(abs(z), np.maximum(abs(z) - problem.alpha, 0) / (1 - 1 / 3))
-    assert (firm == 0).any() and (firm == z).any() and ((firm != 0) & (firm != z)).any()
-    assert Picasso.get_instance().fit(problem, 1e-8).coef == pytest.approx(firm, abs=1e-12)
-
-
-def test_picasso_reaches_an_alpha_beyond_where_it_ends_its_path():
-    pytest.importorskip("pycasso")
-    problem = make_problem("mcp", *correlated(100, 500)[:2], reg=0.01).with_layout(True)
-    assert problem.evaluate(Picasso.get_instance().fit(problem, 1e-7).coef)["certificate"] < 1e-5
-
-
-def test_recovery(copy, monkeypatch):
-    simulation = {"n_samples": 80, "n_features": 100, "support": 0.1, "snr": 10, "seed": 0}
-    edit("recovery", simulation=simulation, draws=2, n_alphas=12, smallest=0.02)
-    assert figures("recovery").exit_code == 0
-    best = store.load(copy / "out", "recovery").groupby(["penalty", "solver"])["f1"].max()
-    assert len(best) == 10 and best["MCP"].min() == 1 > best["ℓ1"].max()
-    errors = recovery.best(store.load(copy / "out", "recovery"), "skglm", "estimation")
-    assert errors["MCP"].nunique() == 2  # each draw has its own data
-    monkeypatch.setattr(recovery, "compute", None)
-    assert figures("recovery").exit_code == 0  # from the stored table
-
-
-def test_meg_without_data_says_how_to_get_it():
-    pytest.importorskip("mne")
-    result = figures("meg")
-    assert "Skipped meg" in result.output and "--recording" in result.output
-    unreadable = figures("meg", "--recording", "objective.py", "objective.py")
-    assert unreadable.exit_code == 2 and "MNE cannot use" in unreadable.output
-
-
-@pytest.mark.parametrize("where", ["given", "sample"])
-def test_meg_finds_the_left_auditory_source_first(where, copy, shared):
-    mne = pytest.importorskip("mne")
-    files = [shared / "data" / f"audvis-{kind}.fif.gz" for kind in ("ave", "cov")]
-    edit("meg", spacing=20, n_alphas=4, n_finer=4, smallest=0.5)
-    if where == "sample":
-        (folder := copy / "MNE-sample-data/MEG/sample").mkdir(parents=True)
-        mne.write_evokeds(folder / "sample_audvis-ave.fif", mne.read_evokeds(files[0]))
-        mne.read_cov(files[1]).save(folder / "sample_audvis-cov.fif")
-    result = figures("meg", *(["--recording", *files] if where == "given" else []))
-    assert result.exit_code == 0, result.output
-    table = store.load(copy / "out", "meg")
-    first = table[(table["penalty"] == meg.CONVEX) & (table["left"] > 0)].iloc[0]
-    strongest = [first[axis][first["strength"].argmax()] for axis in "xyz"]
-    assert np.linalg.norm(np.subtract(strongest, [-60, 5, 55])) < 20
-
-
-def test_the_prepared_noise_is_white(copy, shared):
-    pytest.importorskip("mne")
-    files = tuple(shared / "data" / f"audvis-{kind}.fif.gz" for kind in ("ave", "cov"))
-    config = edit("meg") | {"spacing": 30, "window": [-0.19, 0]}
-    assert recording.prepare(files, config).Y.std() == pytest.approx(1, abs=0.25)
