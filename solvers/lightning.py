@@ -19,7 +19,7 @@ class Solver(SuiteSolver):
         # Its build imports numpy.distutils, which needs an old setuptools and is gone in 3.12.
         return super().missing() and (
             "not installed; on Python 3.11, run: pip install Cython wheel setuptools==69.5.1"
-            f" && pip install --no-build-isolation {PACKAGE}"
+            f" && pip install --no-build-isolation {PACKAGE} && pip install -U setuptools"
         )
 
     def fit(self, problem: Problem, n_iter: int) -> Solution:

@@ -136,7 +136,8 @@ def descend(
             add_state(move, state)
             movers: Any = np.int64(n_moved)  # not a literal, for which numba would compile again
             visited = moved[:widest]
-            _sort(visited, movers, order)
+            if per_entry > 1:  # dense columns are long, so their order costs nothing
+                _sort(visited, movers, order)
             touched += mix(model, blocks, coef, state, memory, slot, visited, movers, scratch)
             seed[1] += np.uint64(1)
             since_mix = 0.0
