@@ -103,6 +103,12 @@ def test_a_badly_scaled_fit_converges_and_is_right(datafit, penalty, lift, seed)
     case.check(case.penalty(), fit.coef, fit.intercept)
 
 
+@pytest.mark.parametrize("seed", range(30, 45))
+def test_a_tiny_group_ends_along_its_gradient(seed):
+    """Its direction hardly changes the objective, so no gap can vouch for it."""
+    test_a_badly_scaled_fit_converges_and_is_right(d.Quadratic(), p.L1L2(0.1), "groups", seed)
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize(
     ("datafit", "penalty", "lift"), [x for x in PAIRS if x.values[1].even][::3]

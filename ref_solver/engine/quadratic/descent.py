@@ -130,14 +130,14 @@ def descend(
         if whole:
             violation, whole_cost, since_whole = worst, cost, 0.0
         done = violation <= goal or per_entry * touched + per_visit * visits >= budget
-        if (since_mix >= spacing or done) and mixes:
+        # Mixing can turn a tiny group's direction at no cost, so groups end on their updates.
+        if (since_mix >= spacing or done) and mixes and (violation > goal or count == coef.size):
             for e in range(coef.size):
                 change[e] += coef[e]
             add_state(move, state)
             movers: Any = np.int64(n_moved)  # not a literal, for which numba would compile again
             visited = moved[:widest]
-            if per_entry > 1:  # dense columns are long, so their order costs nothing
-                _sort(visited, movers, order)
+            _sort(visited, movers, order)
             touched += mix(model, blocks, coef, state, memory, slot, visited, movers, scratch)
             seed[1] += np.uint64(1)
             since_mix = 0.0
