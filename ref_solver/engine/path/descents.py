@@ -24,7 +24,7 @@ from ref_solver.engine.quadratic.minimiser import tuned_minimiser
 # The gap is at most about the penalty's value, times the violation over the threshold.
 _SAFETY = 0.6
 # After a batch that is tried again, later ones are solved this much more accurately.
-_TIGHTER = 0.5
+_TIGHTER = 0.25
 # At alpha_max, rounding alone must not move a block from zero.
 _ROUNDING = 1e-13
 
