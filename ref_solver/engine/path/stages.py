@@ -26,6 +26,9 @@ _LEAST_SUPPORT = 30
 # Once a factor needs this many multiply-adds, descent and BLAS are quicker. Where the support may
 # grow that far, the plain method takes over at the second figure, before much has been wasted.
 _MOST_COST, _HAND_OVER = 6e7, 5e6
+# On least squares a ridge speeds descent up, and needs a new factor at each stage. So stages run
+# only where a factor of all features costs less than this.
+_MOST_RIDGE_COST = 2e8
 # After this many attempts the plain method takes over, whatever they have achieved.
 _ATTEMPTS = 4
 
@@ -42,11 +45,12 @@ class Stages:
         applies = (
             self._left
             and not problem.design.is_sparse
+            and self._is_small(ws, ws.point, 1 + ws.overshoot)
             and not takes_all(problem, penalty, ws.overshoot)
             and Tracker.takes(problem, penalty, ws.point)
         )
         applies = applies and (penalty.alpha or 0) >= batch.least_alpha(problem, penalty)
-        return 0.0 if applies and self._is_small(ws, ws.point, 1 + ws.overshoot) else math.inf
+        return 0.0 if applies else math.inf
 
     def attempt(self, ws: WorkingSet) -> Point | None:
         problem, penalty, point, target = self.problem, ws.penalty, ws.point, ws.penalty.alpha or 0
@@ -77,8 +81,10 @@ class Stages:
         design, n_tasks = self.problem.design, self.problem.n_tasks
         expected = max(min(fall, 2) * np.count_nonzero(point.coef), _LEAST_SUPPORT)
         most = min(design.size, design.n_samples + _LEAST_SUPPORT) * n_tasks
-        if ws.penalty.strongly_convex and not self.problem.datafit.quadratic:
+        if ws.penalty.strongly_convex:
             most = design.size * n_tasks  # it may outgrow the samples, and factors age quickly
+            if self.problem.datafit.quadratic:
+                return self._cost(most) <= _MOST_RIDGE_COST
         return self._cost(most) <= _MOST_COST or self._cost(expected) <= _HAND_OVER
 
     def _candidates(self, ws: WorkingSet, point: Point, alpha: float) -> Mask:

@@ -21,6 +21,8 @@ from ref_solver.engine.quadratic import costs
 
 # The cost of one entry of a Gram epoch: its rows fill the cache, and are never read twice.
 _GRAM_ENTRY = 1.3
+# Epochs on columns that fit the cache are this much quicker, and products are not.
+_CACHED_ENTRIES, _CACHED_GAIN = 1_000_000, 2.2
 # Single precision needs this many samples per column, or the least eigenvalue is often small,
 # and this many columns, or reading them takes longer than multiplying them.
 _SINGLE_SAMPLES, _SINGLE_COLUMNS = 20, 64
@@ -42,7 +44,9 @@ class Products:
         """Return the cost of `cover`."""
         columns = hessian.columns.select(index)
         new = columns.select(np.flatnonzero(self._slots(hessian, index) < 0))
-        return costs.gram(columns, new, 2 if self._suits_single(hessian, columns.size) else 1)
+        speed = 2 if self._suits_single(hessian, columns.size) else 1
+        cached = hessian.columns.n_entries <= _CACHED_ENTRIES
+        return costs.gram(columns, new, speed / _CACHED_GAIN if cached else speed)
 
     def cover(self, hessian: Hessian, index: Indices) -> Gram:
         """Return the Hessian on these of its columns."""

@@ -37,9 +37,12 @@ class SupportSolve:
         if progress.epochs == 0 and _FEW_EPOCHS * progress.epoch < costs.PYTHON_CALL:
             return costs.PYTHON_CALL  # its least price: descent may well end before it
         support = np.flatnonzero((sub.coef != 0) & (sub.coef < sub.blocks.g.upper))
-        price = costs.PYTHON_CALL + (support.size and self._kept(sub).price(hessian.keys[support]))
-        on_gram = isinstance(sub.model.columns, Gram)
-        return price if on_gram else price + self.products.price(hessian, support)
+        price = float(costs.PYTHON_CALL)
+        if not isinstance(sub.model.columns, Gram):
+            price += self.products.price(hessian, support)
+            if progress.epochs == 0 and price > _FEW_EPOCHS * progress.epoch:
+                return price  # also too low, and far enough off
+        return price + (support.size and self._kept(sub).price(hessian.keys[support]))
 
     def attempt(self, progress: costs.Progress) -> Subproblem | None:
         sub, hessian, factor = progress.sub, progress.sub.hessian, self._kept(progress.sub)
