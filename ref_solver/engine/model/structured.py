@@ -1,6 +1,6 @@
 """Exact Hessians for losses that are a diagonal less a structured term: multinomial and Cox."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from ref_solver._typing import Floats, Indices
 from ref_solver.datafits.base import ExactHessian
 from ref_solver.design.coupled import Coupled
 from ref_solver.design.products import write_products
-from ref_solver.engine.model.hessian import Hessian, diagonal_hessian
+from ref_solver.engine.model.hessian import Hessian
 from ref_solver.engine.penalty.layout import NONE, Subset
 from ref_solver.engine.problem.problem import Problem, batches, centred_squares
 
@@ -47,17 +47,19 @@ def exact_hessian(
     if exact.within is not None:
         return _coupled(problem, subset, exact, exact.within, damping)
     assert exact.across is not None
-    hessian = diagonal_hessian(problem, subset, exact.diagonal[0] + damping)
-    columns = problem.design.select(subset.features)
-    squares, sums = columns.moments(np.stack([exact.diagonal[0] + damping, damping]))
-    across = np.vstack([exact.across(part.binned) for part in batches(columns, exact.n_sums)])
+    columns, curvature = problem.design.select(subset.features), exact.diagonal[0] + damping
+    squares, sums = columns.moments(np.stack([curvature, damping]))
+    parts = [exact.across(part.binned) for part in batches(columns, exact.n_sums)]
+    across = np.vstack(parts) if len(parts) > 1 else parts[0]
     # The damping is centred as the loss is: over all samples, or within each stratum.
     if problem.loss.strata is None:
         B = np.column_stack([across, sums[:, 1] / np.sqrt(damping.sum())])
     else:
         B = np.column_stack([across, problem.stratum_means(columns, damping)])
     diagonal = centred_squares(squares[:, 0], np.vecdot(B, B))
-    return replace(hessian, source=exact, B=B, diagonal=diagonal)
+    whitening = np.array([[curvature.sum() ** -0.5]])
+    weighted = columns.weighted(np.sqrt(curvature))
+    return Hessian(exact, subset.features, weighted, B, diagonal, whitening, subset.local, 1)
 
 
 def _coupled(

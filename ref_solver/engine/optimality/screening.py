@@ -22,9 +22,9 @@ _UNWEIGHTED: Floats = np.empty(0)
 # Features whose gradient is above this share of the threshold stay in view: they enter next. So
 # the pass that certified one alpha of a fine path also lists the violators of the next.
 _NEAR = 0.9
-# Under a non-convex penalty each newcomer grows unchecked, and moves the other gradients far.
-# The share is then this much lower, so that the next newcomers are already in the working set;
-# and far lower on a support so large that a solve dwarfs a pass.
+# Under a non-convex penalty each newcomer grows unchecked, and on dense X moves the other
+# gradients far. The share is then this much lower, so that the next newcomers are already in the
+# working set; and on any X far lower, once the support is so large that a solve dwarfs a pass.
 _WIDER, _WIDEST, _LARGE_SUPPORT = 0.7, 0.01, 2000
 # The residual may grow, or the threshold fall, by this factor before all features are listed anew.
 _HEADROOM, _LEAST_REACH = 1.5, 1e-300
@@ -48,7 +48,8 @@ class Screen:
         per_feature = penalty.layout.n_tasks // penalty.layout.width
         moved = self.problem.residual(point.predictor) is not self._residual
         if moved or self._limit >= penalty.threshold:
-            wider = _WIDER if point.entries.size < _LARGE_SUPPORT else _WIDEST
+            wider = 1.0 if self.problem.design.is_sparse else _WIDER
+            wider = wider if point.entries.size < _LARGE_SUPPORT else _WIDEST
             view = 1.0 if penalty.convex else wider
             self._pass(point, penalty.threshold, view, weights)
         subset = penalty.subset(widen(self._features, per_feature))

@@ -14,8 +14,8 @@ from ref_solver.engine.problem.working_set import InnerSolver, WorkingSet
 
 # A stage is solved until its violation has fallen to this share.
 _LOOSE = 0.3
-# A stage's threshold over the largest gradient. A convex penalty has no worse minimum to avoid.
-_SHARE, _CONVEX_SHARE = 0.3, 0.15
+# A convex penalty has no worse minimum to avoid, so its share is this much lower.
+_CONVEX = 0.5
 # A stage this close to the real penalty is not worth a pass of its own.
 _LEAST_FACTOR = 1.5
 # Beyond this the real penalty is lost in rounding, and the stronger one could overflow.
@@ -24,26 +24,21 @@ _MOST_FACTOR = 1e15
 _LEAST_GAIN = 1e-9
 
 
-def _factor(ws: WorkingSet) -> float:
-    """Return the stage's alpha over the real one."""
-    return (_CONVEX_SHARE if ws.penalty.convex else _SHARE) * (1 + ws.overshoot)
-
-
 class Continuation:
-    """The shortcut."""
+    """Each stage sets the threshold to `share` of the largest gradient."""
 
-    def __init__(self, problem: Problem, inner: InnerSolver) -> None:
-        self.problem, self.inner = problem, inner
+    def __init__(self, problem: Problem, inner: InnerSolver, share: float = 0.3) -> None:
+        self.problem, self.inner, self.share = problem, inner, share
 
     def price(self, ws: WorkingSet) -> float:
         design, penalty = self.problem.design, ws.penalty
         crowded = not design.is_sparse and design.size > design.n_samples
         alpha_sets_threshold = 0 < penalty.threshold <= (penalty.alpha or 0)  # as for L1 and MCP
-        far = _LEAST_FACTOR <= _factor(ws) <= _MOST_FACTOR
+        far = _LEAST_FACTOR <= self._factor(ws) <= _MOST_FACTOR
         return 0.0 if alpha_sets_threshold and far and (crowded or not penalty.convex) else math.inf
 
     def attempt(self, ws: WorkingSet) -> Point | None:
-        factor, blocks, start = _factor(ws), ws.subset.blocks, ws.point
+        factor, blocks, start = self._factor(ws), ws.subset.blocks, ws.point
         stronger = ws.penalty.at(factor * (ws.penalty.alpha or 0))
         subset = ws.subset._replace(blocks=blocks._replace(g=stronger.g))
         violation = ws.violation * abs(1 + ws.overshoot - factor) / ws.overshoot
@@ -52,3 +47,7 @@ class Continuation:
         rise = point.predictor.loss - start.predictor.loss
         rise += penalty_change(blocks, start.coef, point.coef)
         return point if rise < -_LEAST_GAIN * self.problem.null_scales[1] else None
+
+    def _factor(self, ws: WorkingSet) -> float:
+        """Return the stage's alpha over the real one."""
+        return self.share * (_CONVEX if ws.penalty.convex else 1) * (1 + ws.overshoot)
