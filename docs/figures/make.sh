@@ -1,7 +1,7 @@
 #!/bin/sh
 # Remakes the figures and the generated parts of docs/paper.md. Run it from the checkout, on an idle
 # machine: sh docs/figures/make.sh FOLDER, where FOLDER holds the files that the page lists.
-#   TOTAL        seconds for the whole script (1380); run it again to go on with open claims
+#   TOTAL        seconds for the whole script (3300); run it again to go on with open claims
 #   LIMIT        seconds of one run in the first look at each curve (1)
 #   REPETITIONS  of the run that reaches 1e-6 (3; 10 for variability)
 #   SPEED_TABLE  for the figures paths and profile (docs/speed/table.json)
@@ -22,7 +22,7 @@ else
     figures recovery meg --recording "$data/audvis-ave.fif.gz" "$data/audvis-cov.fif.gz"
 fi
 
-budget=$((${TOTAL:-1380} - ($(date +%s) - start) - 45)) # the last drawing takes the rest
+budget=$((${TOTAL:-3300} - ($(date +%s) - start) - 45)) # the last drawing takes the rest
 [ "$budget" -gt 0 ] || { echo "no time is left for the races; run it again" >&2; exit 2; }
 figures paths profile lasso enet svm ablation mcp admm glmnet variability \
     --budget "$budget" --timeout "${LIMIT:-1}" ${REPETITIONS:+--repetitions "$REPETITIONS"} \
