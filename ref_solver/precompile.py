@@ -60,6 +60,10 @@ def _compile(report: Callable[[str], object]) -> None:
             problem = M, y, d.Quadratic(), p.L1(0.01)
             solve(*problem, fit_intercept=True)
             solve(*problem, fit_intercept=True, sample_weight=weights, standardize=True)
+    report("Compiling for long sparse columns.")
+    rows = (100 * np.arange(2400) + rng.integers(100, size=(2000, 2400))).ravel()
+    X = sparse.csc_array((rng.normal(size=rows.size), rows, 2400 * np.arange(2001)))
+    solve(X, X @ rng.normal(size=2000), d.Quadratic(), p.L1(1e-6))
 
 
 def _fit_models(X: Any, y: np.ndarray, weights: np.ndarray) -> None:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ref_solver._jit import allocating_kernel, kernel, routine
+from ref_solver._jit import allocating_kernel, kernel
 from ref_solver._threads import run_all, slices
 from ref_solver._typing import Floats, Indices
-from ref_solver.design.matrix import BLAS_REUSE, Columns
-from ref_solver.design.storage import FOUR, ONE, THREE, TWO, Sparse, scale_of, span
+from ref_solver.design.matrix import BLAS_REUSE, Columns, lanes
+from ref_solver.design.storage import FOUR, ONE, THREE, TWO, Sparse, scale_of, seek, span
 
 # Samples are taken a run at a time, so that the scratch copy stays small whatever X's size.
 _DENSE_RUN_ENTRIES = 1 << 19
@@ -25,15 +25,17 @@ def write_products(columns: Columns, first: int, out: Floats, dtype: type) -> No
     if not columns.is_sparse:
         products = n * (k * k - first * first) // 2
         columns.work.entries += n * k + products // BLAS_REUSE
-        lanes = slices(n, min(_LANES, int(products // _LANE_PRODUCTS), n // _MIN_DENSE_RUN))
-        parts = run_all(lambda lane: _dense_lane(columns, first, lane, dtype), lanes)
+        cuts = slices(n, min(_LANES, int(products // _LANE_PRODUCTS), n // _MIN_DENSE_RUN))
+        parts = run_all(lambda lane: _dense_lane(columns, first, lane, dtype), cuts)
     else:
         storage, lengths = columns.storage, columns.lengths()
         assert isinstance(storage, Sparse)
         products = int(lengths[first:] @ np.arange(first + 1, k + 1))
         columns.work.entries += 2 * int(lengths.sum()) + products // BLAS_REUSE
-        lanes = slices(n, min(_LANES, int(products // _LANE_PRODUCTS)))
-        parts = run_all(lambda lane: _sparse_lane(storage, first, lane), lanes)
+        # With a few long columns, the time goes into reading them rather than into products.
+        reads = lanes(n, columns.n_entries, columns.n_entries // (k * k))
+        cuts = slices(n, min(_LANES, max(int(products // _LANE_PRODUCTS), len(reads))))
+        parts = run_all(lambda lane: _sparse_lane(storage, first, lane), cuts)
     for part in parts[1:]:
         parts[0] += part
     out[first:k, :k] = parts[0]
@@ -81,7 +83,7 @@ def _sparse_products(
     k, rows = columns.ids.size, columns.rows
     cursor, ends = np.empty(k, np.uint64), np.empty(k, np.uint64)
     for j in range(k):
-        ends[j] = _seek(columns, j, start)
+        ends[j] = seek(columns, j, start)
     for low in range(start, stop, scratch.shape[0]):
         base, high = np.uint64(low), min(low + scratch.shape[0], stop)
         for j in range(k):
@@ -109,19 +111,6 @@ def _sparse_products(
         for j in range(k):
             for e in range(cursor[j], ends[j]):
                 scratch[rows[e] - base, j] = 0.0
-
-
-@routine
-def _seek(columns: Sparse, j: int, row: int) -> int:
-    """Return the first entry of column j at or after `row`."""
-    low, high = span(columns, j)
-    while low < high:
-        middle = (low + high) >> ONE
-        if columns.rows[middle] < row:
-            low = middle + ONE
-        else:
-            high = middle
-    return low
 
 
 @kernel

@@ -13,7 +13,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import overload
 
-from ref_solver._jit import OPTIONS, generated, inline
+from ref_solver._jit import OPTIONS, generated, inline, routine
 from ref_solver._typing import Floats, Indices
 
 # Unsigned indices spare numba its check for negative ones.
@@ -88,6 +88,19 @@ def span(columns: Sparse, j: int) -> tuple[Any, Any]:
     """Return where the entries of sparse column j start and stop."""
     column = np.uint64(columns.ids[j])
     return np.uint64(columns.indptr[column]), np.uint64(columns.indptr[column + ONE])
+
+
+@routine
+def seek(columns: Sparse, j: int, row: int) -> int:
+    """Return the first entry of column j at or after `row`."""
+    low, high = span(columns, j)
+    while low < high:
+        middle = (low + high) >> ONE
+        if columns.rows[middle] < row:
+            low = middle + ONE
+        else:
+            high = middle
+    return low
 
 
 @inline

@@ -24,6 +24,7 @@ EXTRA_LIBRARIES = {
 # A part of ref_solver may import only from its own layer and those before it.
 LAYERS = [
     {"_typing", "_validation", "_jit", "_threads", "result", "strategy"},
+    {"_atomic"},
     {"datafits"},
     {"penalties"},
     {"_frames", "_names"},

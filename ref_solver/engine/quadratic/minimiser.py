@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ref_solver._typing import Floats
-from ref_solver.design.storage import Gram
+from ref_solver.design.halves import halved, pays_to_halve
+from ref_solver.design.storage import Gram, Sparse
 from ref_solver.engine.model.hessian import Subproblem
 from ref_solver.engine.paper.inner_solver import N_IN
 from ref_solver.engine.problem.problem import Problem
@@ -45,6 +47,14 @@ def _long(sub: Subproblem) -> float:
     single = sub.blocks.weights.size == sub.coef.size and sub.blocks.g.left != sub.blocks.g.right
     paced = columns.is_sparse and single and columns.n_entries >= _MANY_ENTRIES
     return _LONG * columns.n_entries / columns.size if paced else math.inf
+
+
+def _descend(sub: Subproblem, *settings: Any) -> tuple[float, int, int, float]:
+    """Run `descend`, on halved columns where two threads could share its updates."""
+    if isinstance(sub.model.columns, Sparse) and pays_to_halve(sub.hessian.columns):
+        with halved(sub.model.columns, sub.state) as halves:
+            return descend(sub.model._replace(columns=halves), *sub[2:], *settings)
+    return descend(*sub[1:], *settings)
 
 
 class TunedMinimiser:
@@ -100,9 +110,8 @@ class TunedMinimiser:
             prices = entry, float(costs.VISIT), spacing, float(budget)
             pace = math.inf if isinstance(sub.model.columns, Gram) else _long(sub)
             mixes = spacing < math.inf and (entry == 1 or int(self._seed[1]) + epochs > _HABIT)
-            violation, done, touched, cost = descend(
-                *sub[1:], goal, prices, pace, mixes, memory, self._seed
-            )
+            settings = goal, prices, pace, mixes, memory, self._seed
+            violation, done, touched, cost = _descend(sub, *settings)
             spent, epochs = spent + cost, epochs + done
             columns.work.entries += touched
         columns.work.epochs += epochs
