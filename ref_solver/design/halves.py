@@ -102,7 +102,7 @@ def _take(halves: Halves) -> None:
         if offer[_ADDS]:
             storage.axpy(parts, offer[_HALF], number[0], state, offer[_TASK])
         else:
-            number[0] = storage.dot(parts, offer[_HALF], state, offer[_TASK])
+            number[0] = storage.strict_dot(parts, offer[_HALF], state, offer[_TASK])
         store(offer, _DONE)
 
 

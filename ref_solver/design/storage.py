@@ -228,6 +228,8 @@ def _no_prefetch(columns: Dense | Gram, first: int, second: int, third: int) -> 
 prefetch = by_storage(_no_prefetch, _sparse_prefetch, _no_prefetch)
 #: dot(columns, j, vectors, task) returns column j . vectors[task].
 dot = by_storage(_dense_dot, _sparse_dot, _gram_dot)
+#: `dot` on sparse columns with no fused multiply-adds, so that each compiled copy rounds alike.
+strict_dot = routine(_sparse_dot, fastmath=False)
 #: axpy(columns, j, factor, vectors, task) adds factor * column j to vectors[task].
 axpy = by_storage(_dense_axpy, _sparse_axpy, _gram_axpy)
 #: moments(columns, j, weights) returns the weighted sums of x^2 and of x. No weights are ones.
