@@ -19,7 +19,7 @@ from benchmark_sparse_glm.suite import Problem, Solution, SuiteSolver
 
 # Outer iterations; celer allocates an array of this size. It needs a few dozen.
 MAX_ITER = 1000
-# The defaults of its LassoCV, which no longer runs on current scikit-learn.
+# The defaults of its LassoCV, which fails on current scikit-learn.
 CV_GRID: dict[str, Any] = {"n_alphas": 100, "eps": 1e-3}
 CV_TOL = 1e-4
 

@@ -30,10 +30,10 @@ def write_products(columns: Columns, first: int, out: Floats, dtype: type) -> No
     else:
         storage, lengths = columns.storage, columns.lengths()
         assert isinstance(storage, Sparse)
-        products = int(lengths[first:] @ np.arange(first + 1, k + 1))
-        columns.work.entries += 2 * int(lengths.sum()) + products // BLAS_REUSE
+        entries, products = int(lengths.sum()), int(lengths[first:] @ np.arange(first + 1, k + 1))
+        columns.work.entries += 2 * entries + products // BLAS_REUSE
         # With a few long columns, the time goes into reading them rather than into products.
-        reads = lanes(n, columns.n_entries, columns.n_entries // (k * k))
+        reads = lanes(n, entries, entries // (k * k))
         cuts = slices(n, min(_LANES, max(int(products // _LANE_PRODUCTS), len(reads))))
         parts = run_all(lambda lane: _sparse_lane(storage, first, lane), cuts)
     for part in parts[1:]:
