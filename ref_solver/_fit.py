@@ -33,6 +33,7 @@ from ref_solver.engine.optimality import certificate
 from ref_solver.engine.optimality.alpha_max import find_alpha_max
 from ref_solver.engine.outer import minimise
 from ref_solver.engine.path.follow import Leg, Stretch, follow
+from ref_solver.engine.problem.null import null_model
 from ref_solver.engine.problem.point import Point
 from ref_solver.engine.problem.problem import Problem
 from ref_solver.engine.problem.svm_dual import SVMDualProblem
@@ -134,17 +135,19 @@ class Fit:
             if datafit.output_shape(y) != self.output_shape:
                 raise ValueError("Every class in y needs a sample with a positive sample_weight.")
         weights = weights / weights.sum()
+        if offset is not None:
+            offset = np.ascontiguousarray(offset.T).reshape(-1, len(y))
+        loss = datafit.bind(np.asfortranarray(y), weights)
+        null = null_model(loss, self.output_shape, fit_intercept, offset)
+        probe = None if self.output_shape else null.predictor.residual_for(fit_intercept)
         centred = fit_intercept or datafit.shift_invariant
-        design = as_design(X, centred, Work(), kept)
+        design = as_design(X, centred, Work(), kept, probe)
         if standardize:
             self.scale = _inverse_deviations(
                 design if centred else as_design(X, True, Work(), kept), weights
             )
             design.rescale(self.scale)
-        if offset is not None:
-            offset = np.ascontiguousarray(offset.T).reshape(-1, len(y))
-        loss = datafit.bind(np.asfortranarray(y), weights)
-        return Problem(design, loss, self.output_shape, fit_intercept, offset)
+        return Problem(design, loss, self.output_shape, fit_intercept, offset, null)
 
     def _drop_idle_columns(self, problem: Problem) -> None:
         """Fix at 0 a column that is constant within strata: it would drift on rounding alone."""

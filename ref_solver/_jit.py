@@ -114,6 +114,15 @@ def inline(function: F) -> F:
     return routine(function, forceinline=True)
 
 
+def spliced(function: F) -> F:
+    """Like `routine`, for a long function with few callers, whose options it takes.
+
+    Numba optimises a routine on its own and again within each function above it. This one is
+    copied into its caller first, so it and its callees are optimised once less.
+    """
+    return routine(function, inline="always")
+
+
 @cache
 def _standalone(function: Any, signature: Any) -> Any:
     return cached(numba.cfunc, _renamed(function), signature, **OPTIONS)

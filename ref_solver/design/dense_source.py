@@ -16,6 +16,7 @@ from ref_solver.design.convert import check_squares, is_far, suspects_of_being_f
 from ref_solver.design.matrix import BLAS_REUSE, lanes, multiply
 from ref_solver.design.source import Source
 from ref_solver.design.storage import Dense, read_only
+from ref_solver.design.survey import Survey, sums_along
 from ref_solver.result import Work
 
 # Gathered columns take this share of X's bytes, up to a limit, unless a working set needs more.
@@ -33,7 +34,9 @@ _BLOCK_ROWS, _BLOCK_COLUMNS = 32, 256
 class DenseSource(Source):
     is_sparse = False
 
-    def __init__(self, X: Any, rows: Indices | None, centred: bool, work: Work) -> None:
+    def __init__(
+        self, X: Any, rows: Indices | None, centred: bool, work: Work, probe: Floats | None = None
+    ) -> None:
         super().__init__(X, rows, work)
         self.by_rows = abs(X.strides[1]) < abs(X.strides[0])
         self._lines = read_only(X if self.by_rows else X.T)
@@ -44,12 +47,16 @@ class DenseSource(Source):
         self._shifts = np.zeros(self.size)
         suspects = suspects_of_being_far(X, self.rows) if centred else self.rows[:0]
         first = self._shifts[suspects] = X[self.rows[0], suspects].astype(np.float64)
-        squares, sums = self._measure(np.arange(self.size), np.ones(n))
+        vector = np.zeros(n) if probe is None else probe[0]
+        squares, sums, products = self._measure(np.arange(self.size), np.ones(n), vector)
         check_squares(squares, X)
         means = sums[suspects] / n
         near = ~is_far(first + means, np.sqrt(np.maximum(squares[suspects] / n - means**2, 0)))
-        squares[suspects[near]] += (n * first * (2 * means + first))[near]
-        self._shifts[suspects[near]] = 0.0
+        back, first, means = suspects[near], first[near], means[near]
+        squares[back] += n * first * (2 * means + first)
+        sums[back] += n * first
+        products[back] += first * vector.sum()
+        self._shifts[back], self.survey = 0.0, Survey(squares, sums, products, probe)
         self.norms, self.shifts = np.sqrt(squares), None if near.all() else self._shifts
 
     def correlate(self, ids: Indices, vectors: Floats) -> Floats | None:
@@ -75,7 +82,7 @@ class DenseSource(Source):
     def moments(self, ids: Indices, weights: Floats) -> tuple[Floats, Floats] | None:
         if ids.size <= self._room or not self.missing(ids).size:
             return None
-        both = np.stack([self._measure(ids, row) for row in weights], axis=-1)
+        both = np.stack([self._measure(ids, row, row) for row in weights], axis=-1)
         return both[0], both[1]
 
     def read(self, ids: Indices, start: int, width: int, out: Floats) -> None:
@@ -148,22 +155,23 @@ class DenseSource(Source):
         self.work.entries += entries
         return out
 
-    def _measure(self, ids: Indices, weights: Floats) -> Floats:
-        """Return the weighted sums of x^2 and of x. Rows left out are read too, to find NaN."""
-        lines, shifts, weights = self._lines, self._shifts, self._spread(weights[None])[0]
+    def _measure(self, ids: Indices, weights: Floats, probe: Floats) -> Floats:
+        """Return the weighted sums of x^2 and of x, and x . probe.
+
+        Rows left out are read too, to find NaN.
+        """
+        lines, shifts = self._lines, self._shifts
+        weights, probe = self._spread(np.array([weights, probe]))
         self.work.entries += self.n_held * (self.size if self.by_rows else ids.size)
         if not self.by_rows:
-            both = np.empty((2, ids.size))
-            run_all(
-                lambda part: _measure_along(lines, ids[part], shifts, weights, *both[:, part]),
-                lanes(ids.size, ids.size * self.n_held),
-            )
-            return both
+            parts = lanes(ids.size, ids.size * self.n_held)
+            return sums_along(lines, ids, shifts, weights, probe, parts)
 
         def add(rows: slice, part: slice, out: Floats) -> None:
-            _measure_across(lines[rows], weights[rows], part.start, shifts[part], *out[:, part])
+            samples = lines[rows], weights[rows], probe[rows]
+            _measure_across(*samples, part.start, shifts[part], *out[:, part])
 
-        return self._whole(add, self.n_held, 2)[:, ids]
+        return self._whole(add, self.n_held, 3)[:, ids]
 
 
 @kernel
@@ -202,31 +210,29 @@ def _add_across(
 
 
 @kernel
-def _measure_along(
-    lines: Any, ids: Indices, shifts: Floats, weights: Floats, squares: Floats, sums: Floats
-) -> None:
-    for j in range(ids.size):
-        column, shift, square, total = lines[ids[j]], shifts[ids[j]], 0.0, 0.0
-        for i in range(column.size):
-            weighted = (column[i] - shift) * weights[i]
-            square, total = square + weighted * (column[i] - shift), total + weighted
-        squares[j], sums[j] = square, total
-
-
-@kernel
 def _measure_across(
-    lines: Any, weights: Floats, first: int, shifts: Floats, squares: Floats, sums: Floats
+    lines: Any,
+    weights: Floats,
+    probe: Floats,
+    first: int,
+    shifts: Floats,
+    squares: Floats,
+    sums: Floats,
+    products: Floats,
 ) -> None:
     for i in range((weights.size + 3) // 4):
         wa, (k, wb) = weights[i], _later(weights, i, 1)
         (m, wc), (q, wd) = _later(weights, i, 2), _later(weights, i, 3)
         a, b, c, d = lines[i, first:], lines[k, first:], lines[m, first:], lines[q, first:]
+        va, vb = probe[i], _later(probe, i, 1)[1]
+        vc, vd = _later(probe, i, 2)[1], _later(probe, i, 3)[1]
         for j in range(sums.size):
             s = shifts[j]
             xa, xb, xc, xd = a[j] - s, b[j] - s, c[j] - s, d[j] - s
             ya, yb, yc, yd = xa * wa, xb * wb, xc * wc, xd * wd
             squares[j] += ya * xa + yb * xb + yc * xc + yd * xd
             sums[j] += ya + yb + yc + yd
+            products[j] += xa * va + xb * vb + xc * vc + xd * vd
 
 
 @kernel

@@ -19,27 +19,36 @@ from ref_solver.result import Work
 SMALL = 500_000
 
 
-def as_design(X: Matrix, centred: bool, work: Work, rows: Indices | None = None) -> Design:
-    """Return the design on these sorted rows of a checked X, which is copied only if small."""
+def as_design(
+    X: Matrix, centred: bool, work: Work, rows: Indices | None = None, probe: Floats | None = None
+) -> Design:
+    """Return the design on these sorted rows of a checked X, which is copied only if small.
+
+    `probe` is as in `Survey`.
+    """
     if X.size > SMALL:
         if not sparse.issparse(X):
-            return _dense_design(X, centred, work, rows)
+            return _dense_design(X, centred, work, rows, probe)
         if (design := _sparse_design(X, centred, work, rows)) is not None:
             return design
     if rows is None:
-        return Design(X, centred, work)
+        return Design(X, centred, work, probe)
     check_finite("X", X.data if sparse.issparse(X) else X)
     if not sparse.issparse(X):
-        return Design(X.T.take(rows, axis=1).T, centred, work)
+        return Design(X.T.take(rows, axis=1).T, centred, work, probe)
     return Design(with_float64(X).tocsc()[rows], centred, work)
 
 
-def _dense_design(X: Matrix, centred: bool, work: Work, rows: Indices | None) -> Design:
+def _dense_design(
+    X: Matrix, centred: bool, work: Work, rows: Indices | None, probe: Floats | None
+) -> Design:
     readable = rows is None and X.flags.f_contiguous and X.dtype == np.float64
     if readable and not (centred and suspects_of_being_far(X).size):
-        return Design(X, False, work)
-    source = DenseSource(X, rows, centred, work)
-    return Design(X, False, work) if readable and source.shifts is None else HeldDesign(source)
+        return Design(X, False, work, probe)
+    source = DenseSource(X, rows, centred, work, probe)
+    if readable and source.shifts is None:
+        return Design(X, False, work, survey=source.survey)
+    return HeldDesign(source)
 
 
 def _sparse_design(X: Matrix, centred: bool, work: Work, rows: Indices | None) -> Design | None:
@@ -124,7 +133,7 @@ class HeldDesign(Gathered, Design):
 
     def __init__(self, source: Source) -> None:
         Gathered.__init__(self, source, np.arange(source.size), np.empty(0))
-        self.norms, self.shifts = source.norms, source.shifts
+        self.norms, self.shifts, self.survey = source.norms, source.shifts, source.survey
 
     def _become(self, columns: Columns) -> None:
         assert isinstance(columns, Gathered)

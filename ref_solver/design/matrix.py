@@ -18,12 +18,15 @@ from ref_solver.design.convert import (
     with_float64,
 )
 from ref_solver.design.storage import Dense, Sparse, read_only
+from ref_solver.design.survey import Survey, sums_along
 from ref_solver.result import Work
 
 _NOTHING = np.empty(0)
 _UNWEIGHTED, _ONE_TASK = np.empty((1, 0)), np.empty(0, dtype=np.int64)
 # Samples per feature at which random columns are within a third of orthonormal.
 _TALL = 50
+# Samples per feature from which a whole Gram matrix saves enough.
+_NARROW = 3
 # A pass over fewer entries ends before a thread has repaid its start.
 _THREADED_ENTRIES = 4_000_000
 # Where each part of a pass has a result of its own to be summed, there are at most this many.
@@ -209,40 +212,55 @@ class Design(Columns):
     ----------
     norms : a norm of each column, such that |column . r| <= norm * dual_norm(r).
     shifts : what was subtracted from each column to centre it accurately, or None.
+    survey : for dense X, what reading it has found. It may be given, if the columns are the same.
     """
 
-    def __init__(self, X: Matrix, centred: bool, work: Work) -> None:
+    def __init__(
+        self,
+        X: Matrix,
+        centred: bool,
+        work: Work,
+        probe: Floats | None = None,
+        survey: Survey | None = None,
+    ) -> None:
         self.shifts: Floats | None = None
+        self.survey = survey
         if isinstance(X, np.ndarray):
             X = np.asfortranarray(X, dtype=np.float64)
         else:
             X = with_float64(X).tocsc()
-        X = self._measure(X)
+        if survey is None:
+            X = self._measure(X, probe)
+            work.entries += X.size
+        else:
+            self.norms = np.sqrt(survey.squares)
         if centred:
             X, self.shifts = shift_far_columns(X)
             if self.shifts is not None:
-                self._measure(X)
+                self._measure(X, probe)
         super().__init__(_as_storage(X), X.shape[0], work)
-        work.entries += self.storage.values.size
 
     @property
     def is_tall(self) -> bool:
         """Whether features hardly compete for the samples, so that most violators will stay."""
         return self.n_samples >= _TALL * self.size
 
-    def _measure(self, X: Matrix) -> Matrix:
+    @property
+    def is_narrow(self) -> bool:
+        """Whether X is dense, and its whole Gram matrix much smaller than it."""
+        return not self.is_sparse and self.n_samples >= _NARROW * self.size
+
+    def _measure(self, X: Matrix, probe: Floats | None) -> Matrix:
         """Set the norms. Return X, sorted and summed in a copy if it is sparse and needs that."""
-        self.norms = np.empty(X.shape[1])
+        n, p = X.shape
         if isinstance(X, np.ndarray):
-
-            def square(part: slice) -> None:
-                with np.errstate(over="ignore", invalid="ignore"):  # each thread has its own
-                    np.vecdot(X.T[part], X.T[part], out=self.norms[part])
-
-            run_all(square, lanes(X.shape[1], X.size))
-            check_squares(self.norms, X)
-            np.sqrt(self.norms, out=self.norms)
+            ones = np.ones(n)
+            vectors = np.zeros(p), ones, ones if probe is None else probe[0]
+            found = sums_along(read_only(X.T), np.arange(p), *vectors, lanes(p, X.size))
+            check_squares(found[0], X)
+            self.norms, self.survey = np.sqrt(found[0]), Survey(found[0], found[1], found[2], probe)
             return X
+        self.norms = np.empty(p)
         if not self._inspect(X):
             X = sparse.csc_array((X.data, X.indices, X.indptr), shape=X.shape, copy=True)
             X.sum_duplicates()
@@ -272,13 +290,14 @@ class Design(Columns):
         """Multiply each column by its factor, lazily."""
         self._become(self.scaled(factors))
         self.norms *= np.abs(factors)
+        self.survey = self.survey and self.survey.scaled(factors)
 
     def reorder(self, order: Indices) -> None:
         """Keep these columns, in this order, lazily."""
         self._become(self.select(order))
         self.size = order.size
         vars(self).pop("n_entries", None)
-        self.norms = self.norms[order]
+        self.norms, self.survey = self.norms[order], self.survey and self.survey.select(order)
         self.shifts = None if self.shifts is None else self.shifts[order]
 
     def _become(self, columns: Columns) -> None:
@@ -296,6 +315,8 @@ class Design(Columns):
         """Like `select(features).correlate(vectors)`, by a whole product where that is faster."""
         if not (vectors[0, 0] or vectors.any()):  # the SVM's dual starts here
             return np.zeros((features.size, len(vectors)))
+        if self.survey and vectors is self.survey.probe:
+            return self.survey.products.take(features)[:, None]
         return self._correlate_some(features, vectors)
 
     def _correlate_some(self, features: Indices, vectors: Floats) -> Floats:

@@ -46,7 +46,11 @@ def _dense_lane(columns: Columns, first: int, lane: slice, dtype: type) -> Float
     if first == 0 and dtype is np.float64 and (values := columns.in_place()) is not None:
         block = values[:, lane]
         scale = columns.storage.scale
-        return block @ block.T * (np.outer(scale, scale) if scale.size else 1)
+        total = block @ block.T
+        if scale.size:
+            total *= scale
+            total *= scale[:, None]
+        return total
     runs = slices(n, n // max(_MIN_DENSE_RUN, _DENSE_RUN_ENTRIES // k))
     scratch: Floats = np.empty((k, runs[0].stop), dtype)
     total = np.empty((k - first, k))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ref_solver._typing import Floats, Indices
 from ref_solver.design.storage import Dense, Sparse
+from ref_solver.design.survey import Survey
 from ref_solver.result import Work
 
 
@@ -16,7 +17,7 @@ class Source:
 
     Attributes
     ----------
-    norms, shifts : as in `Design`.
+    norms, shifts, survey : as in `Design`.
     lengths : the number of entries stored for each column.
     """
 
@@ -24,6 +25,7 @@ class Source:
     norms: Floats
     lengths: Indices
     shifts: Floats | None = None
+    survey: Survey | None = None
 
     def __init__(self, X: Any, rows: Indices | None, work: Work) -> None:
         self.X, self.work, (self.n_held, self.size) = X, work, X.shape

@@ -68,7 +68,10 @@ def _general(problem: Problem, strategy: Strategy) -> Parts:
     if not problem.datafit.quadratic:
         shortcuts.append(Retreat(problem))
     if strategy.tuned and strategy.working_set:
-        shortcuts += [*for_one_fit(problem, inner), Extrapolation(problem, inner)]
+        shortcuts += [
+            *for_one_fit(problem, inner, strategy.anderson),
+            Extrapolation(problem, inner),
+        ]
         parts = parts._replace(score=Screen(problem), grow=partial(grow_by_cost, problem))
     return parts._replace(inner_solver=partial(with_shortcuts, problem, shortcuts, inner))
 

@@ -21,16 +21,16 @@ _LEAP, _EPOCHS_PER_PASS = 4, 6
 _EPOCHS_PER_ROUND = 3
 # An outer iteration lowers the largest gradient by about this factor.
 _FALL = 3
-# A whole Gram matrix needs this many samples per feature. On fewer entries, `Stages` is quicker.
-_LEAST_SAMPLES, _LEAST_ENTRIES = 3, 300_000
+# On fewer entries, `Stages` is quicker than a whole Gram matrix.
+_LEAST_ENTRIES = 300_000
 # While the support is still changing, an accurate solve would be wasted.
-_LOOSE = 0.25
+LOOSE = 0.25
 _LOOSE_BOX = 0.03
 # Where this many epochs dwarf a pass, a solve first goes halfway, and a pass finds who else enters.
 _USUAL_EPOCHS, _HALFWAY = 20, 0.01
 # The support has settled once newcomers are this share of it, or violations this share of the
 # penalty's threshold.
-_FEW_NEWCOMERS, _SMALL_VIOLATION = 0.01, 0.2
+FEW_NEWCOMERS, _SMALL_VIOLATION = 0.01, 0.2
 # A bounded variable whose slack is within this share of the violation may soon move.
 _NEAR_BOUND = 0.1
 # One model yields about half of a float's digits. Beyond them, Anderson's weights are rounding and
@@ -48,7 +48,7 @@ def grow_by_cost(problem: Problem, scores: Scores, _: int, reduction: float) -> 
         reduction = max(reduction, _MOST_REDUCTION)
     support = int(np.count_nonzero(scores.support))
     newcomers = int(np.count_nonzero((scores.values > 0) & ~scores.support))
-    size, loose = max(_FIRST_SIZE, 2 * support), _LOOSE
+    size, loose = max(_FIRST_SIZE, 2 * support), LOOSE
     everything = design.is_tall and penalty.convex and support and 2 * (support + newcomers) > count
     if everything:
         size = count
@@ -63,7 +63,7 @@ def grow_by_cost(problem: Problem, scores: Scores, _: int, reduction: float) -> 
         size = max(size, _affordable_size(design, scores, support, newcomers))
 
     small = scores.overshoot <= _SMALL_VIOLATION and support + newcomers <= size
-    if not everything and newcomers > _FEW_NEWCOMERS * support:
+    if not everything and newcomers > FEW_NEWCOMERS * support:
         if not small:
             reduction = max(reduction, loose)
         elif _dwarfs_a_pass(problem, scores):
@@ -98,8 +98,8 @@ def _dwarfs_a_pass(problem: Problem, scores: Scores) -> bool:
 def takes_all(problem: Problem, penalty: BlockPenalty, overshoot: float) -> bool:
     """Whether the whole Gram matrix costs less than the outer iterations that it would save."""
     design = problem.design
-    tall = not design.is_sparse and design.n_samples >= _LEAST_SAMPLES * design.size
-    if not (tall and problem.datafit.quadratic and penalty.convex and overshoot < math.inf):
+    suits = design.is_narrow and problem.datafit.quadratic and penalty.convex
+    if not (suits and overshoot < math.inf):
         return False
     rounds = math.log1p(overshoot) / math.log(_FALL) * (design.n_entries >= _LEAST_ENTRIES)
     return costs.gram(design, design) <= rounds * (costs.ITERATION + design.n_entries)

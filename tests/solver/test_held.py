@@ -63,6 +63,29 @@ def test_every_operation_matches_numpy(layout, some_rows, shape):
     close(design.correlate_some(np.arange(p), vectors), A.T @ vectors.T)
 
 
+@pytest.mark.parametrize("shape", [(301, 2003), (2003, 301), (1500, 401)])
+@pytest.mark.parametrize("some_rows", [False, True])
+@pytest.mark.parametrize("layout", ["C", "F", "C32", "F32"])
+def test_the_first_reading_finds_the_probes_products(layout, some_rows, shape):
+    X, _, rng = integers(*shape)
+    X[:, 1] += 5000  # far from zero
+    X[:, 2] += 60  # suspected of that
+    rows = np.flatnonzero(rng.random(len(X)) < 0.8) if some_rows else None
+    A = X if rows is None else X[rows]
+    probe, scale = rng.normal(size=(1, len(A))), rng.uniform(0.5, 2, shape[1])
+    order = rng.permutation(shape[1])
+    design = as_design(check_matrix(LAYOUTS[layout](X)), True, Work(), rows, probe)
+    assert np.flatnonzero(design.shifts).tolist() == [1]
+    A = ((A - design.shifts) * scale)[:, order]
+    design.rescale(scale)
+    design.reorder(order)
+    before, some = design.work.entries, np.arange(0, shape[1], 2)
+    np.testing.assert_allclose(design.correlate_some(some, probe), A.T[some] @ probe.T, atol=1e-8)
+    assert design.work.entries == before
+    np.testing.assert_allclose(design.survey.squares, (A**2).sum(axis=0))
+    np.testing.assert_allclose(design.survey.sums, A.sum(axis=0), atol=1e-8)
+
+
 @pytest.mark.parametrize("layout", ["C", "F", "C32"])
 def test_a_weighted_gram_matrix_is_built_without_gathering(layout):
     X, _, rng = integers(40_000, 50)

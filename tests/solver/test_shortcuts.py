@@ -54,7 +54,8 @@ def test_gram_descent(layout):
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("kinds", [(GramDescent,), ()], ids=["on-gram", "on-columns"])
 def test_support_solve_with_a_singular_support(layout, kinds):
-    (X, y), descent = regression(40, 120, 0.5), Descent(*kinds, SupportSolve)
+    n = 100 if kinds else 40  # a Gram matrix only serves a set that is not far wider than tall
+    (X, y), descent = regression(n, 120, 0.5), Descent(*kinds, SupportSolve)
     check_lasso(np.hstack([X, X[:, :20]]), y, 0.005, layout, descent)
     solved = [sub for sub in descent.shortcuts[-1].results if sub]
     assert len(solved) > 1

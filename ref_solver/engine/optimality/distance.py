@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ref_solver._jit import inline, kernel, routine
+from ref_solver._jit import inline, kernel, spliced
 from ref_solver._typing import Floats, Mask
 from ref_solver.engine.penalty.blocks import Blocks, magnitude, scalar_of
 from ref_solver.engine.penalty.prox import prox_block
@@ -34,7 +34,7 @@ def _subdifferential(g: Scalar, x: float, weight: float) -> tuple[float, float]:
     return left, slope(g, x, 1.0, weight) if x < g.upper else math.inf
 
 
-@routine
+@spliced
 def _group_distance(
     g: Scalar, weight: float, x: Floats, neg_grad: Floats, scale: Floats, excess: Floats
 ) -> tuple[float, float]:
@@ -56,7 +56,7 @@ def _group_distance(
     return share * math.sqrt(scaled), share * math.sqrt(plain)
 
 
-@routine
+@spliced
 def _fixed_point_distance(
     g: Scalar, weight: float, x: Floats, neg_grad: Floats, scale: Floats, L: Floats, out: Floats
 ) -> float:
@@ -102,15 +102,16 @@ def score_block(
         distance = max(left - neg_grad[start], neg_grad[start] - right)
         score, support = distance * scale[start], left == right
     else:
-        parts = coef[start:stop], neg_grad[start:stop], scale[start:stop]
-        score, distance = _group_distance(g, weight, *parts, out[start:stop])
+        run = slice(start, stop)
+        score, distance = _group_distance(g, weight, coef[run], neg_grad[run], scale[run], out[run])
         support = weight == 0 or magnitude(coef, start, stop) > 0
     if L is None:  # and numba then leaves out the rest
         return score, distance, support
     for e in range(start, stop if weight > 0 else start):
         if weight * g.concavity >= L[e]:
-            parts = coef[start:stop], neg_grad[start:stop], scale[start:stop]
-            score = _fixed_point_distance(g, weight, *parts, L[start:stop], out[start:stop])
+            run = slice(start, stop)
+            x, pull = coef[run], neg_grad[run]
+            score = _fixed_point_distance(g, weight, x, pull, scale[run], L[run], out[run])
             break
     return score, distance, support
 

@@ -17,7 +17,7 @@ from ref_solver.engine.problem.problem import Problem
 # A Lasso's gap is usually this share of the penalty, times the violation over the threshold.
 _USUAL_GAP = 0.5
 # The certificate follows the violation only roughly, so aim a little past it.
-_SAFETY = 0.3
+SAFETY = 0.3
 # Rounding leaves about this much of a violation after one solve.
 _MOST_REDUCTION = 1e-10
 
@@ -46,7 +46,7 @@ class Scores(NamedTuple):
     def reduction(self, tol: float) -> float:
         """Return the factor on `violation` that should bring the certificate to `tol`."""
         factor = (tol / self.expected_certificate) ** (1 / self.certificate_order)
-        return max(_SAFETY * factor, _MOST_REDUCTION)
+        return max(SAFETY * factor, _MOST_REDUCTION)
 
 
 def score_all(problem: Problem, penalty: BlockPenalty, point: Point) -> Scores:

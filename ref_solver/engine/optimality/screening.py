@@ -72,7 +72,8 @@ class Screen:
         limits = drift, size, limit, weights
         found = found[: _advance(self._in_reach, bounds, design.norms, *limits, found)]
         neg_grad = problem.neg_grad(found, point.predictor)
-        count = _record(bounds, found, neg_grad, 0.0 if design.is_tall else view * limit, weights)
+        keeps_all = design.is_tall or design.is_narrow
+        count = _record(bounds, found, neg_grad, 0.0 if keeps_all else view * limit, weights)
         self._features, self._neg_grad = found[:count], neg_grad[:count].ravel()
         self._residual, self._limit = residual, limit
 

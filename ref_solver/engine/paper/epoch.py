@@ -2,7 +2,7 @@
 
 import math
 
-from ref_solver._jit import inline, routine
+from ref_solver._jit import routine, spliced
 from ref_solver._typing import Floats
 from ref_solver.design.storage import cost
 from ref_solver.engine.model.model import Model, column_of, push, response
@@ -23,7 +23,7 @@ def epoch(model: Model, blocks: Blocks, coef: Floats, state: Floats, new: Floats
     return touched
 
 
-@inline
+@spliced
 def update(
     model: Model, blocks: Blocks, b: int, coef: Floats, state: Floats, new: Floats
 ) -> tuple[float, int]:

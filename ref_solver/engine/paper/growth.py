@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ref_solver._typing import Indices
+from ref_solver._typing import Floats, Indices, Mask
 from ref_solver.engine.optimality.scores import Scores
 
 # The paper leaves the first size open; its package starts from 10.
@@ -42,7 +42,12 @@ def everything(scores: Scores, size: int, reduction: float) -> Plan:
 
 def top(scores: Scores, size: int) -> Indices:
     """Return the generalised support, filled up to `size` with the largest scores."""
-    if size >= scores.values.size:
-        return np.arange(scores.values.size)
-    ranks = np.where(scores.support, np.inf, scores.values)
+    return largest(scores.values, scores.support, size)
+
+
+def largest(values: Floats, kept: Mask, size: int) -> Indices:
+    """Return the sorted positions that are `kept`, filled up to `size` with the largest values."""
+    if size >= values.size:
+        return np.arange(values.size)
+    ranks = np.where(kept, np.inf, values)
     return np.sort(np.argpartition(ranks, -size)[-size:]) if size else np.arange(0)

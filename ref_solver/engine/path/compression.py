@@ -28,8 +28,6 @@ from ref_solver.engine.problem.problem import Problem
 from ref_solver.engine.quadratic import costs
 
 _LEAST_SQUARES = Quadratic, MultiTaskQuadratic
-# Below this many samples per feature, too little is saved.
-_LEAST_SAMPLES = 3
 # A column with less than this share of its square outside the span of others counts as in it.
 _LEAST_PIVOT = 1e-13
 # The error in a product of two columns, over the product of their norms.
@@ -80,9 +78,8 @@ class Compression:
 
     def price(self, leg: Leg) -> float:
         problem, design = self.problem, self.problem.design
-        tall = not design.is_sparse and design.n_samples >= _LEAST_SAMPLES * design.size
         exact = type(problem) is Problem and type(problem.datafit) in _LEAST_SQUARES
-        if self._tried or not (tall and exact):
+        if self._tried or not (design.is_narrow and exact):
             return math.inf
         return costs.gram(design, design) - leg.strengths.size * design.n_entries
 
@@ -112,9 +109,8 @@ def _compress(problem: Problem, gram: Floats | None) -> _Small | None:
     target = problem.loss.y.reshape(n, -1).T - (0 if problem.offset is None else problem.offset)
     mean_target = target @ weights * problem.fit_intercept
     target = target - mean_target[:, None]
-    vectors = np.vstack([weights, target * weights])
-    means, products = np.split(design.correlate_some(np.arange(p), vectors), [1], axis=1)
-    means = means[:, 0] * problem.fit_intercept
+    products = problem.neg_grad(np.arange(p), problem.null.predictor)
+    means = problem.moments(np.arange(p))[1] if problem.fit_intercept else np.zeros(p)
     if gram is None:
         gram = np.zeros((p, p))
         write_products(design.weighted(np.sqrt(problem.weights)), 0, gram, np.float64)

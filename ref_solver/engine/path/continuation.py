@@ -8,6 +8,7 @@ stay, in a worse local minimum. A stronger penalty lets them in by merit.
 import math
 
 from ref_solver.engine.penalty.blocks import penalty_change
+from ref_solver.engine.penalty.layout import BlockPenalty
 from ref_solver.engine.problem.point import Point
 from ref_solver.engine.problem.problem import Problem
 from ref_solver.engine.problem.working_set import InnerSolver, WorkingSet
@@ -24,8 +25,29 @@ _MOST_FACTOR = 1e15
 _LEAST_GAIN = 1e-9
 
 
+def _factor(penalty: BlockPenalty, overshoot: float, share: float) -> float:
+    """Return the factor on alpha that puts the threshold at `share` of the largest gradient."""
+    return share * (_CONVEX if penalty.convex else 1) * (1 + overshoot)
+
+
+def is_far(penalty: BlockPenalty, overshoot: float, share: float) -> bool:
+    """Whether a stage is due."""
+    alpha_sets_threshold = 0 < penalty.threshold <= (penalty.alpha or 0)  # as for L1 and MCP
+    far = _LEAST_FACTOR <= _factor(penalty, overshoot, share) <= _MOST_FACTOR
+    return alpha_sets_threshold and far
+
+
+def stage(
+    penalty: BlockPenalty, overshoot: float, violation: float, share: float
+) -> tuple[BlockPenalty, float]:
+    """Return the stronger penalty, and the violation under it."""
+    factor = _factor(penalty, overshoot, share)
+    stronger = penalty.at(factor * (penalty.alpha or 0))
+    return stronger, violation * abs(1 + overshoot - factor) / overshoot
+
+
 class Continuation:
-    """Each stage sets the threshold to `share` of the largest gradient."""
+    """The shortcut: one stage on the working set."""
 
     def __init__(self, problem: Problem, inner: InnerSolver, share: float = 0.3) -> None:
         self.problem, self.inner, self.share = problem, inner, share
@@ -33,21 +55,15 @@ class Continuation:
     def price(self, ws: WorkingSet) -> float:
         design, penalty = self.problem.design, ws.penalty
         crowded = not design.is_sparse and design.size > design.n_samples
-        alpha_sets_threshold = 0 < penalty.threshold <= (penalty.alpha or 0)  # as for L1 and MCP
-        far = _LEAST_FACTOR <= self._factor(ws) <= _MOST_FACTOR
-        return 0.0 if alpha_sets_threshold and far and (crowded or not penalty.convex) else math.inf
+        due = (crowded or not penalty.convex) and is_far(penalty, ws.overshoot, self.share)
+        return 0.0 if due else math.inf
 
     def attempt(self, ws: WorkingSet) -> Point | None:
-        factor, blocks, start = self._factor(ws), ws.subset.blocks, ws.point
-        stronger = ws.penalty.at(factor * (ws.penalty.alpha or 0))
+        blocks, start = ws.subset.blocks, ws.point
+        stronger, violation = stage(ws.penalty, ws.overshoot, ws.violation, self.share)
         subset = ws.subset._replace(blocks=blocks._replace(g=stronger.g))
-        violation = ws.violation * abs(1 + ws.overshoot - factor) / ws.overshoot
-        stage = ws._replace(penalty=stronger, subset=subset, violation=violation)
-        point = self.inner(stage._replace(goal=_LOOSE * violation, digits=0.0))
+        task = ws._replace(penalty=stronger, subset=subset, violation=violation)
+        point = self.inner(task._replace(goal=_LOOSE * violation, digits=0.0))
         rise = point.predictor.loss - start.predictor.loss
         rise += penalty_change(blocks, start.coef, point.coef)
         return point if rise < -_LEAST_GAIN * self.problem.null_scales[1] else None
-
-    def _factor(self, ws: WorkingSet) -> float:
-        """Return the stage's alpha over the real one."""
-        return self.share * (_CONVEX if ws.penalty.convex else 1) * (1 + ws.overshoot)

@@ -7,6 +7,7 @@ from ref_solver.engine.path.batches import all_batches
 from ref_solver.engine.path.compression import Compression, KnownGram
 from ref_solver.engine.path.continuation import Continuation
 from ref_solver.engine.path.follow import PathShortcut
+from ref_solver.engine.path.rounds import Rounds
 from ref_solver.engine.path.stages import Stages
 from ref_solver.engine.problem.point import Point
 from ref_solver.engine.problem.problem import Problem
@@ -14,9 +15,11 @@ from ref_solver.engine.problem.working_set import InnerSolver, WorkingSet
 from ref_solver.engine.shortcut import Shortcut
 
 
-def for_one_fit(problem: Problem, inner: InnerSolver) -> list[Shortcut[WorkingSet, Point]]:
+def for_one_fit(
+    problem: Problem, inner: InnerSolver, anderson: bool
+) -> list[Shortcut[WorkingSet, Point]]:
     """Return the ways to reach one alpha through stronger ones."""
-    return [Stages(problem), Continuation(problem, inner)]
+    return [Stages(problem), Rounds(problem, anderson), Continuation(problem, inner)]
 
 
 def for_a_path(

@@ -55,6 +55,13 @@ class Predictor:
     def centred_residual(self) -> Floats:
         return self.residual - self.intercept_neg_grad[:, None] * self.F.weights
 
+    def residual_for(self, fit_intercept: bool) -> Floats:
+        """Return minus F's gradient, centred if there is an intercept.
+
+        That centres the columns. Else a column's mean would magnify the intercept's error.
+        """
+        return self.centred_residual if fit_intercept else self.residual
+
     @cached_property
     def curvature(self) -> Floats:
         return self.F.curvature(self.for_loss(self.z))

@@ -8,10 +8,11 @@ import numpy as np
 
 from ref_solver._threads import slices
 from ref_solver._typing import Floats, Indices, Mask
-from ref_solver.datafits import Loss, MultiTaskQuadratic, Quadratic
+from ref_solver.datafits import Loss
 from ref_solver.design.matrix import Columns, Design
-from ref_solver.engine.penalty.layout import NONE, BlockPenalty, Subset
-from ref_solver.engine.problem.intercept import best_intercept
+from ref_solver.design.survey import Survey
+from ref_solver.engine.penalty.layout import BlockPenalty, Subset
+from ref_solver.engine.problem.null import NULL_PRECISION, null_model
 from ref_solver.engine.problem.point import Point, Predictor
 
 # Centring subtracts two numbers of the size of the squared norm, so less than this is rounding.
@@ -20,8 +21,6 @@ _CENTRING_NOISE = 1e-13
 _PRODUCT_NOISE = 1e-15
 # Stands for zero curvature: the step is then huge, but no square of it overflows.
 _FLAT = 1e-140
-# The null model's intercept is solved to this share of its residual.
-_NULL_PRECISION = 1e-13
 # A residual below this share of the predictor is rounding: the null model fits exactly.
 _EXACT_FIT = 2e-15
 # Sums over bins of samples are made for so many columns at a time as fill this many numbers.
@@ -49,10 +48,13 @@ class Problem:
         output_shape: tuple[int, ...],
         fit_intercept: bool,
         offset: Floats | None = None,
+        null: Point | None = None,
     ) -> None:
         self.design, self.loss, self.datafit, self.work = design, loss, loss.datafit, design.work
         self.output_shape, self.n_tasks = output_shape, math.prod(output_shape)
         self.fit_intercept, self.offset = fit_intercept, offset
+        #: The null model: zero coefficients and their best intercept.
+        self.null = null or null_model(loss, output_shape, fit_intercept, offset)
         #: Whether a column's mean plays no part.
         self.centred = fit_intercept or self.datafit.shift_invariant
         weights = loss.weights
@@ -72,11 +74,7 @@ class Problem:
         return Point(entries, coef, intercept, predictor)
 
     def residual(self, predictor: Predictor) -> Floats:
-        """Return minus F's gradient, centred if there is an intercept.
-
-        That centres the columns. Else a column's mean would magnify the intercept's error.
-        """
-        return predictor.centred_residual if self.fit_intercept else predictor.residual
+        return predictor.residual_for(self.fit_intercept)
 
     def neg_grad(self, features: Indices, predictor: Predictor) -> Floats:
         """Return minus the gradient for these features, shape (n_features, n_tasks)."""
@@ -98,6 +96,8 @@ class Problem:
         """Return the columns' centred squared norms and their sums, under the sample weights."""
         if features.size == self.design.size:
             return self._all_moments
+        if self._surveyed:
+            return self._all_moments[0].take(features), self._all_moments[1].take(features)
         new = features[self._squares.take(features) == 0]
         if new.size:
             self._squares[new], self._sums[new] = self._measure(self.design.select(new))
@@ -105,8 +105,17 @@ class Problem:
 
     @cached_property
     def _all_moments(self) -> tuple[Floats, Floats]:
+        if survey := self._surveyed:
+            squares, sums = self.weights * survey.squares, self.weights * survey.sums
+            return centred_squares(squares, sums**2 if self.centred else 0.0), sums
         self._squares, self._sums = self._measure(self.design)
         return self._squares, self._sums
+
+    @cached_property
+    def _surveyed(self) -> Survey | None:
+        """The design's survey, if it holds the moments."""
+        plain = isinstance(self.weights, float) and self.loss.strata is None
+        return self.design.survey if plain else None
 
     def _measure(self, columns: Columns) -> tuple[Floats, Floats]:
         squares, sums = (moment[:, 0] for moment in columns.moments(self.weights))
@@ -138,30 +147,6 @@ class Problem:
         if self.n_tasks == 1:
             return per_feature
         return subset.from_rows(per_feature.repeat(self.n_tasks))
-
-    @cached_property
-    def null(self) -> Point:
-        """The null model: zero coefficients and their best intercept."""
-        loss, intercept = self.loss, np.zeros(self.n_tasks)
-        least_squares = type(self.datafit) in (Quadratic, MultiTaskQuadratic)
-        if self.fit_intercept:
-            if least_squares:
-                intercept += loss.weights @ loss.y
-            else:
-                intercept += self.datafit.initial_intercept(loss.y, loss.weights)
-            intercept -= 0 if self.offset is None else self.offset @ loss.weights
-        # Not through `point`, whose reference to self would keep X's gathered columns alive.
-        z = np.zeros((self.n_tasks, self.design.n_samples)) + intercept[:, None]
-        if self.offset is not None:
-            z += self.offset
-        predictor = Predictor(loss, bool(self.output_shape), lambda: z)
-        point = Point(NONE, np.empty(0), intercept, predictor)
-        if not math.isfinite(point.predictor.loss):
-            raise ValueError("The loss overflows at zero coefficients. Rescale y or the offset.")
-        # Unless the first guess is the mean itself, the first residual may be mostly a mean.
-        for _ in range((2 - least_squares) * self.fit_intercept):
-            point = best_intercept(point, _NULL_PRECISION * self._norm(point.predictor.residual))
-        return point
 
     @cached_property
     def null_scales(self) -> tuple[float, float]:
@@ -197,7 +182,7 @@ class Problem:
             self.neg_grad(features, self.null.predictor) / np.sqrt(self._all_moments[0])[:, None]
         )
         largest = float(np.abs(scaled).max())
-        return largest if largest > _NULL_PRECISION * self.null_scales[0] else self.null_scales[0]
+        return largest if largest > NULL_PRECISION * self.null_scales[0] else self.null_scales[0]
 
     @cached_property
     def null_dual_norm(self) -> float:

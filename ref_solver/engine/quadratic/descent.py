@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ref_solver._jit import allocating_kernel, inline, routine
+from ref_solver._jit import inline, kernel, routine
 from ref_solver._typing import Floats, Indices
 from ref_solver.design.storage import cost as entries_of
 from ref_solver.design.storage import prefetch, touch
@@ -22,7 +22,7 @@ _REVISIT = 3.0
 # However long a column is, it is visited in one epoch of this many.
 _RAREST = 4
 # Descent is slow once an epoch gains this share of what the last one did.
-_SLOW = 0.2
+_SLOW = 0.45
 
 
 @routine
@@ -74,7 +74,7 @@ def _sort(blocks: Indices, n_first: int, marks: Indices) -> None:
             first, second = first + (marks[b] == 1), second + (marks[b] == 2)
 
 
-@allocating_kernel
+@kernel
 def descend(
     model: Model,
     blocks: Blocks,
@@ -97,7 +97,9 @@ def descend(
     Return the violation, the epochs, the matrix entries touched and the cost.
     """
     count = size = widest = blocks.weights.size
-    order, moved, scratch = np.empty(count, np.int64), np.arange(count), np.empty(coef.size)
+    order, moved, scratch = memory.orders[0, :count], memory.orders[1, :count], memory.entries
+    for b in range(count):
+        moved[b] = b
     per_entry, per_visit, spacing, budget = prices
     epochs = touched = visits = 0
     violation, whole_cost, since_whole, since_mix = math.inf, 0.0, 0.0, 0.0

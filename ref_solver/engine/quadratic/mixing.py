@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ref_solver._jit import inline, routine
+from ref_solver._jit import inline, routine, spliced
 from ref_solver._typing import Floats, Indices
 from ref_solver.design.storage import holds_products
 from ref_solver.engine.model import model as m
@@ -31,7 +31,7 @@ class Memory(NamedTuple):
     """Recent steps in the coefficients and in the state. Their last slot is scratch space.
 
     Mixing builds moves from moves, which compounds their rounding. `errors` bounds that, in
-    units of one rounding. `system` and `frozen` are scratch space too.
+    units of one rounding. The other arrays are scratch space too.
     """
 
     changes: Floats
@@ -39,13 +39,17 @@ class Memory(NamedTuple):
     errors: Floats
     system: Floats
     frozen: Indices
+    orders: Indices
+    entries: Floats
 
 
 def new_memory(coef: Floats, state: Floats) -> Memory:
     """Return a memory with no steps in it."""
     slots = MEMORY + 1
     steps = np.zeros((slots, coef.size)), np.zeros((slots, *state.shape))
-    return Memory(*steps, np.ones(slots), np.empty((slots, slots)), np.empty(coef.size, np.int64))
+    frozen, orders = np.empty(coef.size, np.int64), np.empty((2, coef.size), np.int64)
+    system = np.empty((slots, slots))
+    return Memory(*steps, np.ones(slots), system, frozen, orders, np.empty(coef.size))
 
 
 @inline
@@ -62,7 +66,7 @@ def _add_block(
             system[a, c] += excess * system[MEMORY, a] * system[MEMORY, c]
 
 
-@routine
+@spliced
 def _add_datafit(model: Model, state: Floats, memory: Memory, system: Floats) -> None:
     """Add the quadratic's curvature between the steps, and its slope along them."""
     changes, moves = memory.changes, memory.moves
@@ -151,7 +155,7 @@ def _combine(memory: Memory, coef: Floats, newest: int, candidate: Floats) -> fl
     return error
 
 
-@routine
+@spliced
 def mix(
     model: Model,
     blocks: Blocks,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ref_solver._jit import inline, routine
+from ref_solver._jit import inline, routine, spliced
 from ref_solver._typing import Floats, Indices
 from ref_solver.design.storage import Dense, Sparse, axpy, by_storage, four_dots, span
 from ref_solver.engine.path.active_set.target import Target, hessian_times
@@ -63,7 +63,7 @@ def _sparse_products(columns: Sparse, e: int, u: Floats, k: int) -> tuple[float,
 _products = by_storage(_dense_products, _sparse_products)
 
 
-@routine
+@spliced
 def extend(
     target: Target, some: Candidates, factor: Factor, first: int, size: int, ridge: float, u: Floats
 ) -> None:
@@ -123,7 +123,7 @@ def remove(factor: Factor, gone: int, size: int, y: Floats, turns: Floats) -> No
         factor.active[a - 1] = factor.active[a]
 
 
-@routine
+@spliced
 def walk(factor: Factor, size: int, y: Floats, coef: Floats, signs: Floats, spare: Floats) -> int:
     """Follow Newton's direction; remove each entry that reaches zero, and turn. Return the size.
 

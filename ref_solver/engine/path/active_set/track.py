@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ref_solver._jit import kernel, routine
+from ref_solver._jit import kernel, routine, spliced
 from ref_solver._typing import Floats, Indices
 from ref_solver.design import storage
 from ref_solver.engine.path.active_set.factor import BLOCK, Candidates, Factor, dot, extend, walk
@@ -122,7 +122,7 @@ def _add_sparse(columns: storage.Sparse, outputs: Indices, step: Floats, z: Floa
 _add_columns = storage.by_storage(_add_dense, _add_sparse)
 
 
-@routine
+@spliced
 def _solve(
     target: Target, some: Candidates, state: State, scratch: Scratch, goal: Floats, positive: bool
 ) -> bool:
@@ -203,7 +203,7 @@ def _violations(
     return worst
 
 
-@routine
+@spliced
 def _join(
     some: Candidates, coef: Floats, factor: Factor, size: int, goal: Floats, scratch: Scratch
 ) -> int:
@@ -225,7 +225,7 @@ def _join(
     return size
 
 
-@routine
+@spliced
 def _search(
     target: Target, some: Candidates, state: State, scratch: Scratch, goal: Floats
 ) -> float:
