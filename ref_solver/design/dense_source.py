@@ -42,7 +42,7 @@ class DenseSource(Source):
         self._lines = read_only(X if self.by_rows else X.T)
         n = self.rows.size
         self.lengths = np.broadcast_to(n, self.size)
-        self._room = int(min(_KEPT_SHARE * X.nbytes, _KEPT_BYTES) / (8 * n)) + 1
+        self.room = int(min(_KEPT_SHARE * X.nbytes, _KEPT_BYTES) / (8 * n)) + 1
         self._kept = np.empty((0, n))
         self._shifts = np.zeros(self.size)
         suspects = suspects_of_being_far(X, self.rows) if centred else self.rows[:0]
@@ -64,7 +64,7 @@ class DenseSource(Source):
         few = ids.size * min(count, BLAS_REUSE) <= 2 * self.size
         if few:
             missing = self.missing(ids).size
-            cheap = missing * _STRIDED_COST < self.size and self._count + missing <= self._room
+            cheap = missing * _STRIDED_COST < self.size and self._count + missing <= self.room
             if not missing or (self.by_rows and cheap):
                 return None
         plain = self.X.dtype == np.float64 and self.shifts is None
@@ -80,7 +80,7 @@ class DenseSource(Source):
         return self._whole(lambda *block: product(wide, *block), self.n_held, count).T[ids]
 
     def moments(self, ids: Indices, weights: Floats) -> tuple[Floats, Floats] | None:
-        if ids.size <= self._room or not self.missing(ids).size:
+        if ids.size <= self.room or not self.missing(ids).size:
             return None
         both = np.stack([self._measure(ids, row, row) for row in weights], axis=-1)
         return both[0], both[1]
@@ -101,7 +101,7 @@ class DenseSource(Source):
         if self._count + new.size > len(self._kept):
             new, self._places[:], self._count = np.unique(wanted), 0, 0
             del self._kept  # first, so that the old and the new are not held together
-            room = max(self._room, int(_ROOM_TO_GROW * new.size))
+            room = max(self.room, int(_ROOM_TO_GROW * new.size))
             self._kept = np.empty((min(room, self.size), n))
         self.read(new, 0, n, self._kept[self._count : self._count + new.size])
         self.work.entries += n * new.size

@@ -134,6 +134,7 @@ class HeldDesign(Gathered, Design):
     def __init__(self, source: Source) -> None:
         Gathered.__init__(self, source, np.arange(source.size), np.empty(0))
         self.norms, self.shifts, self.survey = source.norms, source.shifts, source.survey
+        self.room = source.room
 
     def _become(self, columns: Columns) -> None:
         assert isinstance(columns, Gathered)

@@ -212,6 +212,7 @@ class Design(Columns):
     ----------
     norms : a norm of each column, such that |column . r| <= norm * dual_norm(r).
     shifts : what was subtracted from each column to centre it accurately, or None.
+    room : how many columns a working set can have at little cost in memory.
     survey : for dense X, what reading it has found. It may be given, if the columns are the same.
     """
 
@@ -224,7 +225,7 @@ class Design(Columns):
         survey: Survey | None = None,
     ) -> None:
         self.shifts: Floats | None = None
-        self.survey = survey
+        self.survey, self.room = survey, X.shape[1]
         if isinstance(X, np.ndarray):
             X = np.asfortranarray(X, dtype=np.float64)
         else:

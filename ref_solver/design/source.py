@@ -17,7 +17,7 @@ class Source:
 
     Attributes
     ----------
-    norms, shifts, survey : as in `Design`.
+    norms, shifts, survey, room : as in `Design`.
     lengths : the number of entries stored for each column.
     """
 
@@ -29,6 +29,7 @@ class Source:
 
     def __init__(self, X: Any, rows: Indices | None, work: Work) -> None:
         self.X, self.work, (self.n_held, self.size) = X, work, X.shape
+        self.room: int = self.size
         self.rows = np.arange(self.n_held) if rows is None else rows
         #: Each column's place among the gathered ones, counted from 1.
         self._places, self._count = np.zeros(self.size, dtype=np.int32), 0

@@ -57,7 +57,7 @@ def grow_by_cost(problem: Problem, scores: Scores, _: int, reduction: float) -> 
         near = scores.values > -_NEAR_BOUND * scores.violation
         size, loose = int(np.count_nonzero(scores.support | near)), _LOOSE_BOX
     elif penalty.convex and not design.is_sparse:
-        cheap = penalty.layout.n_blocks // _EPOCHS_PER_PASS
+        cheap = int(penalty.layout.n_blocks * min(1 / _EPOCHS_PER_PASS, design.room / design.size))
         size = max(size, min(_LEAP * size, cheap, support + newcomers))
     elif penalty.convex and support < newcomers and penalty.layout.bounds is None:
         size = max(size, _affordable_size(design, scores, support, newcomers))
