@@ -39,7 +39,8 @@ class LeastSquares(Regressor):
             X,
             coef_=fit.coef.T.astype(precision(X)),
             intercept_=self._intercept(fit.intercept, precision(X)),
-            dual_gap_=fit.certificate * null_loss(problem),
+            # A gap is known only to rounding, and scikit-learn's is never exactly zero.
+            dual_gap_=np.maximum(fit.certificate, np.finfo(float).eps) * null_loss(problem),
             n_iter_=fit.n_iter,
             **attributes,
         )

@@ -32,8 +32,8 @@ _OVERSIZED_EPOCHS, _LONGER = 10.0, 1.2
 # Descend for at least this many times the cost of a mixing between two of them.
 _MIXING_SPACING = 2.0
 # Mixing costs a third of a sparse epoch. There it waits for a slow one, unless the mixings so far
-# and this subproblem's epochs are more than this.
-_HABIT = 6
+# and this subproblem's epochs are more than this, or an epoch costs little beside the Python.
+_HABIT, _CHEAP_EPOCH = 6, costs.PYTHON_CALL / 10
 # On a tiny problem a slice of cost is very many epochs. Return to count them after this many.
 _SLICE_EPOCHS = 2000
 # In text a few long columns hold most entries, while the many short ones converge slowest. So
@@ -109,7 +109,8 @@ class TunedMinimiser:
             spacing = self._mixing * (sub.state.size + sub.coef.size)
             prices = entry, float(costs.VISIT), spacing, float(budget)
             pace = math.inf if isinstance(sub.model.columns, Gram) else _long(sub)
-            mixes = spacing < math.inf and (entry == 1 or int(self._seed[1]) + epochs > _HABIT)
+            cheap = entry == 1 or epoch < _CHEAP_EPOCH
+            mixes = spacing < math.inf and (cheap or int(self._seed[1]) + epochs > _HABIT)
             settings = goal, prices, pace, mixes, memory, self._seed
             violation, done, touched, cost = _descend(sub, *settings)
             spent, epochs = spent + cost, epochs + done
