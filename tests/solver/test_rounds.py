@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from ref_solver import alpha_max, solve
 from ref_solver._fit import numerics
@@ -40,7 +41,8 @@ def with_rounds_only(fit):
 @pytest.mark.parametrize("shape", [(120, 1500), (400, 60)])
 @pytest.mark.parametrize("fit_intercept", [False, True])
 @pytest.mark.parametrize("weighted", [False, True])
-def test_rounds_alone_reach_a_stationary_point(shape, fit_intercept, weighted):
+@pytest.mark.parametrize("store", [np.asarray, sparse.csc_array, sparse.csr_array])
+def test_rounds_alone_reach_a_stationary_point(shape, fit_intercept, weighted, store):
     (X, y), rng = regression(*shape), np.random.default_rng(1)
     weights, factors, offset = np.ones(len(y)), np.ones(shape[1]), np.zeros(len(y))
     if weighted:
@@ -48,7 +50,7 @@ def test_rounds_alone_reach_a_stationary_point(shape, fit_intercept, weighted):
         factors = rng.uniform(0.5, 1.5, shape[1]) * (np.arange(shape[1]) != 20)
     options = {"fit_intercept": fit_intercept, "sample_weight": weights, "offset": offset}
     alpha = 0.05 * alpha_max(X, y, Quadratic(), L1(1.0, weights=factors), **options)
-    fit = pose(X, y, Quadratic(), MCP(alpha, GAMMA, weights=factors), **options)
+    fit = pose(store(X), y, Quadratic(), MCP(alpha, GAMMA, weights=factors), **options)
     watched = with_rounds_only(fit)
     with numerics():
         result = fit.run(1e-8, 100)
@@ -58,6 +60,19 @@ def test_rounds_alone_reach_a_stationary_point(shape, fit_intercept, weighted):
     on_coef, on_intercept = violation(X, y, result, alpha, factors, weights, offset)
     assert on_coef < 1e-6 * alpha
     assert on_intercept < 1e-9 or not fit_intercept
+
+
+@pytest.mark.parametrize(("share", "used"), [(0.05, False), (0.5, True)])
+def test_sparse_x_takes_rounds_only_if_it_is_well_filled(share, used):
+    X, y = regression(120, 1500)
+    X = X * (np.random.default_rng(1).random(X.shape) < share)
+    alpha = 0.05 * alpha_max(X, y, Quadratic(), L1(1.0))
+    fit = pose(sparse.csc_array(X), y, Quadratic(), MCP(alpha, GAMMA))
+    watched = with_rounds_only(fit)
+    with numerics():
+        result = fit.run(1e-8, 100)
+    assert bool(watched.results) == used
+    assert violation(X, y, result, alpha, 1.0, np.ones(120), 0.0)[0] < 1e-6 * alpha
 
 
 def test_the_plain_method_takes_over_from_rounds_that_cost_too_much(monkeypatch):

@@ -34,6 +34,8 @@ _SHARE, _STAGE_REDUCTION = 0.4, 0.6
 # Once one descent costs this much, a Gram matrix or a support solve may pay, and rounds end.
 _MOST_COST = 5 * costs.ITERATION
 _MOST_ROUNDS = 40
+# Sparse X counts as dense from this share of entries on. On text, rounds end at worse minima.
+_FILLED = 0.2
 # These have no corner but zero, so a working set shows every coefficient that is not zero.
 _SMOOTH = MCP, SCAD, LogSum
 
@@ -55,11 +57,13 @@ class Rounds:
         self.problem, self._descent = problem, TunedMinimiser((), anderson, most=_MOST_COST)
         self._begun: BlockPenalty | None = None
         suits = problem.datafit.quadratic and problem.n_tasks == 1
-        self._over = problem.design.is_sparse or not suits
+        self._over = not suits
 
     def price(self, ws: WorkingSet) -> float:
-        penalty = ws.penalty
+        penalty, design = ws.penalty, self.problem.design
         if self._over or type(penalty.scalar) not in _SMOOTH or penalty.convex:
+            return math.inf
+        if design.n_entries < _FILLED * design.n_samples * design.size:
             return math.inf
         due = penalty is self._begun or is_far(penalty, ws.overshoot, _SHARE)
         return 0.0 if due and penalty.layout.is_plain else math.inf
