@@ -160,6 +160,14 @@ def test_dual_gap_bounds_the_objectives_error(name):
     assert 0 < error <= rough.dual_gap_ < 100 * error
 
 
+def test_an_exact_fit_has_a_gap_of_rounding_size():
+    y, rounding = Y["real"], np.finfo(float).eps
+    least = rounding * np.mean(y**2) / 2
+    assert_allclose(ours.Lasso(100, fit_intercept=False).fit(X, y).dual_gap_, least)
+    assert_allclose(ours.LassoCV(alphas=[100], fit_intercept=False).fit(X, y).dual_gap_, least)
+    assert_allclose(ours.lasso_path(X, y, alphas=[100])[2], least)
+
+
 @pytest.mark.parametrize(
     ("name", "target"),
     [

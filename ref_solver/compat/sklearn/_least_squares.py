@@ -11,7 +11,13 @@ from ref_solver._typing import Floats
 from ref_solver._validation import check_flag
 from ref_solver.compat._base import MultiTask, Regressor, noting_hints, precision, target
 from ref_solver.compat._problem import Answer, Problem
-from ref_solver.compat.sklearn._paths import check_precompute, enet_path, least_squares, null_loss
+from ref_solver.compat.sklearn._paths import (
+    check_precompute,
+    dual_gaps,
+    enet_path,
+    least_squares,
+    null_loss,
+)
 from ref_solver.estimators.inputs import sample_weights
 
 
@@ -39,8 +45,7 @@ class LeastSquares(Regressor):
             X,
             coef_=fit.coef.T.astype(precision(X)),
             intercept_=self._intercept(fit.intercept, precision(X)),
-            # A gap is known only to rounding, and scikit-learn's is never exactly zero.
-            dual_gap_=np.maximum(fit.certificate, np.finfo(float).eps) * null_loss(problem),
+            dual_gap_=dual_gaps(problem, fit)[0],
             n_iter_=fit.n_iter,
             **attributes,
         )
@@ -83,7 +88,7 @@ class _SingleTask(_OneAlpha):
         problems = [replace(first, y=column) for column in columns]
         last = self._last("coef_", (len(columns), matrix.shape[1])) if self.warm_start else None
         fits = [p.solve(None if last is None else last[k]) for k, p in enumerate(problems)]
-        gaps = [fit.certificate * null_loss(p) for p, fit in zip(problems, fits, strict=True)]
+        gaps = [dual_gaps(p, fit)[0] for p, fit in zip(problems, fits, strict=True)]
         each, dtype = 0 if len(fits) == 1 else slice(None), precision(X)
         self._keep(
             X,

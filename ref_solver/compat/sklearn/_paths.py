@@ -9,7 +9,7 @@ from scipy import sparse
 from ref_solver._typing import Floats
 from ref_solver._validation import check_count, check_flag, check_number, finite_array
 from ref_solver.compat._base import check_choice, check_options, matrix, precision, target
-from ref_solver.compat._problem import Problem
+from ref_solver.compat._problem import Answer, Problem
 from ref_solver.datafits import MultiTaskQuadratic, Quadratic
 from ref_solver.estimators.classifiers import elastic_net
 from ref_solver.penalties import Rows
@@ -34,9 +34,14 @@ def least_squares(
 
 
 def null_loss(problem: Problem) -> float:
-    """Return the loss without features. A certificate times this is a duality gap."""
+    """Return the loss without features."""
     y, weights = problem.y, problem.weights / problem.weights.sum()
     return float(np.sum(weights @ (y - problem.fit_intercept * (weights @ y)) ** 2) / 2)
+
+
+def dual_gaps(problem: Problem, *fits: Answer) -> Floats:
+    """Return the fits' duality gaps. A gap is known only to rounding, so it is never less."""
+    return null_loss(problem) * np.maximum([fit.certificate for fit in fits], np.finfo(float).eps)
 
 
 def alpha_grid(problem: Problem, l1_ratio: float, alphas: Any, eps: float) -> Floats:
@@ -136,7 +141,7 @@ def enet_path(
     fits = problem.path(grid, coef_init, verbose)
     problem.warn_if_short(fits)
     coefs: Floats = np.array([fit.coef for fit in fits], dtype=dtype).T
-    gaps = null_loss(problem) * np.array([fit.certificate for fit in fits])
+    gaps = dual_gaps(problem, *fits)
     return (grid, coefs, gaps, [fit.n_iter for fit in fits])[: 3 + return_n_iter]
 
 
