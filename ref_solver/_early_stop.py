@@ -1,4 +1,4 @@
-"""End a path once its models explain enough of the deviance, or grow too large."""
+"""End a path once its models explain enough, grow too large or have no minimiser."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from ref_solver._typing import Floats
 from ref_solver._validation import check_count, check_number
-from ref_solver.engine.path.follow import Stretch
+from ref_solver.engine.outer import Fits
 from ref_solver.engine.problem.problem import Problem
 
 
@@ -21,18 +21,18 @@ def check_limits(max_support: int | None, max_explained: float | None, dual: boo
 
 
 def within_limits(
-    fits: Iterator[Stretch], problem: Problem, max_support: int | None, max_explained: float | None
-) -> Iterator[Stretch]:
+    fits: Iterator[Fits], problem: Problem, max_support: int | None, max_explained: float | None
+) -> Iterator[Fits]:
     """Yield the fits up to a limit. The later ones are never asked for, so never computed."""
     enough = -np.inf
     if max_explained is not None:
         null = problem.null.predictor
         least = problem.loss.least(null.for_loss(null.z))
         enough = least + (1 - max_explained) * (null.loss - least)
-    for number, stretch in enumerate(fits):
-        count, ends = len(stretch.coefs), False
+    for number, batch in enumerate(fits):
+        count, ends = len(batch.coefs), False
         if max_support is not None:
-            sizes = _support_sizes(stretch, problem.n_tasks)
+            sizes = _support_sizes(batch, problem.n_tasks)
             if number == 0 and sizes[0] > max_support:
                 raise ValueError(
                     f"The strongest penalty already keeps {sizes[0]} features, more than "
@@ -40,21 +40,35 @@ def within_limits(
                 )
             if ends := bool((sizes > max_support).any()):
                 count = int((sizes > max_support).argmax())
-        # The loss falls along a stretch, so its last fit says whether any is good enough.
-        if max_explained is not None and stretch.last.predictor.loss <= enough:
-            good = (k + 1 for k in range(count - 1) if _loss(problem, stretch, k) <= enough)
+        # The loss falls along a batch, so its last fit says whether any is good enough.
+        if max_explained is not None and batch.last.predictor.loss <= enough:
+            good = (k + 1 for k in range(count - 1) if _loss(problem, batch, k) <= enough)
             count, ends = next(good, count), True
         if count:
-            entries, *rows, last = stretch
-            yield Stretch._make([entries, *(row[:count] for row in rows), last])
+            yield _first(batch, count)
         if ends:
             return
 
 
-def _support_sizes(stretch: Stretch, n_tasks: int) -> Floats:
-    features = stretch.entries // n_tasks
-    return np.array([np.unique(features[coef != 0]).size for coef in stretch.coefs])
+def until_diverged(fits: Iterator[Fits], diverged: list[bool]) -> Iterator[Fits]:
+    """Yield the fits before the first that diverges, or that one alone. Note it in `diverged`."""
+    for number, batch in enumerate(fits):
+        if np.isinf(batch.certificates).any():
+            diverged.append(True)
+            if count := max(int(np.isinf(batch.certificates).argmax()), number == 0):
+                yield _first(batch, count)
+            return
+        yield batch
 
 
-def _loss(problem: Problem, stretch: Stretch, k: int) -> float:
-    return problem.point(stretch.entries, stretch.coefs[k], stretch.intercepts[k]).predictor.loss
+def _first(batch: Fits, count: int) -> Fits:
+    return Fits._make([batch.entries, *(row[:count] for row in batch[1:6]), *batch[6:]])
+
+
+def _support_sizes(batch: Fits, n_tasks: int) -> Floats:
+    features = batch.entries // n_tasks
+    return np.array([np.unique(features[coef != 0]).size for coef in batch.coefs])
+
+
+def _loss(problem: Problem, batch: Fits, k: int) -> float:
+    return problem.point(batch.entries, batch.coefs[k], batch.intercepts[k]).predictor.loss

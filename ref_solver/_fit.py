@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -10,12 +9,19 @@ from typing import Any
 
 import numpy as np
 
+from ref_solver._degenerate import (
+    refuse_tiny_columns,
+    refuse_tiny_entrants,
+    refuse_tiny_target,
+    rounded_constants,
+)
 from ref_solver._frames import as_frame, find_encoding
 from ref_solver._lay_out import lay_out
 from ref_solver._names import by_position
+from ref_solver._redundant import drop_redundant
 from ref_solver._square_root import SquareRoot, check_penalty
 from ref_solver._threads import own_threads
-from ref_solver._typing import Floats
+from ref_solver._typing import Floats, Indices, Mask
 from ref_solver._validation import (
     check_count,
     check_flag,
@@ -24,21 +30,23 @@ from ref_solver._validation import (
     weight_array,
 )
 from ref_solver.datafits import Datafit, Quadratic, SqrtQuadratic, SVMDual
+from ref_solver.design.chunked import is_chunked, refuse
 from ref_solver.design.convert import Matrix, check_matrix
 from ref_solver.design.fold_products import FoldProducts
 from ref_solver.design.held import as_design
 from ref_solver.design.matrix import Design
-from ref_solver.engine.assembly import assemble, path_shortcuts
+from ref_solver.engine.assembly import assemble
+from ref_solver.engine.compression import follow
 from ref_solver.engine.optimality import certificate
 from ref_solver.engine.optimality.alpha_max import find_alpha_max
-from ref_solver.engine.outer import minimise
-from ref_solver.engine.path.follow import Leg, Stretch, follow
+from ref_solver.engine.outer import Fits, Job, minimise
+from ref_solver.engine.penalty.layout import BlockPenalty
 from ref_solver.engine.problem.null import null_model
 from ref_solver.engine.problem.point import Point
 from ref_solver.engine.problem.problem import Problem
 from ref_solver.engine.problem.svm_dual import SVMDualProblem
 from ref_solver.penalties import Box
-from ref_solver.result import ConvergenceWarning, Result, Work
+from ref_solver.result import Result, Work
 from ref_solver.strategy import Strategy
 
 # The unpenalised part of the null model is solved as for this tolerance.
@@ -87,7 +95,11 @@ class Fit:
         _check_options(datafit, penalty, fit_intercept, standardize, strategy)
         frame = as_frame(X)
         X = check_matrix(X if frame is None else frame)
-        penalty = by_position(penalty, None if frame is None else find_encoding(frame), X.shape[1])
+        if is_chunked(X):
+            _refuse_whole_reads(datafit, strategy)
+        encoding = None if frame is None else find_encoding(frame)
+        penalty = by_position(penalty, encoding, X.shape[1])
+        self.names = None if encoding is None else encoding.feature_names
         y, weights, self.output_shape = _check_target(y, sample_weight, datafit, X.shape[0])
         self._weights = weights
         if offset is not None:
@@ -99,6 +111,7 @@ class Fit:
             coef_init = finite_array("coef_init", coef_init, (n_variables, *self.output_shape))
         #: The solver's variables, times this, are the user's.
         self.scale: Floats | None = None
+        self._constant: Mask | None = None
         if self.is_dual:
             problem = self._dual_problem(X, y, weights, offset)
         else:
@@ -111,8 +124,11 @@ class Fit:
         if placeholder:
             self.scale = np.zeros(problem.design.size)
             problem.design.rescale(self.scale)
+        if self._constant is not None:
+            kept = slice(None) if self.order is None else self.order
+            self._drop_idle_columns(problem, ~self._constant[kept])
         if problem.loss.strata is not None:
-            self._drop_idle_columns(problem)
+            self._drop_idle_columns(problem, problem.varies_within_strata())
         self.problem, self.strategy = problem, strategy or Strategy()
         self.parts = assemble(problem, self.strategy)
         self.start = self._start(coef_init)
@@ -138,20 +154,26 @@ class Fit:
         if offset is not None:
             offset = np.ascontiguousarray(offset.T).reshape(-1, len(y))
         loss = datafit.bind(np.asfortranarray(y), weights)
+        if loss.strata is not None and is_chunked(X):
+            refuse("A Cox model with strata")
         null = null_model(loss, self.output_shape, fit_intercept, offset)
         probe = None if self.output_shape else null.predictor.residual_for(fit_intercept)
         centred = fit_intercept or datafit.shift_invariant
         design = as_design(X, centred, Work(), kept, probe)
+        if datafit.quadratic or not datafit.has_link:
+            refuse_tiny_target(null.predictor.residual, weights)
+        if centred:
+            self._constant = rounded_constants(design, X.dtype, weights)
         if standardize:
-            self.scale = _inverse_deviations(
-                design if centred else as_design(X, True, Work(), kept), weights
-            )
+            shifted = design if centred else as_design(X, True, Work(), kept)
+            constant = self._constant if centred else rounded_constants(shifted, X.dtype, weights)
+            self.scale = _inverse_deviations(shifted, weights, constant)
             design.rescale(self.scale)
         return Problem(design, loss, self.output_shape, fit_intercept, offset, null)
 
-    def _drop_idle_columns(self, problem: Problem) -> None:
-        """Fix at 0 a column that is constant within strata: it would drift on rounding alone."""
-        g, varies = self.penalty.g, problem.varies_within_strata().astype(np.float64)
+    def _drop_idle_columns(self, problem: Problem, kept: Mask) -> None:
+        """Fix at 0 a column that is constant, or so within strata: it would drift on rounding."""
+        g, varies = self.penalty.g, kept.astype(np.float64)
         if not varies.all() and g.lower <= 0 <= g.upper and self.penalty.layout.limits is None:
             problem.design.rescale(varies)
             self.scale = varies if self.scale is None else varies * self.scale
@@ -167,7 +189,9 @@ class Fit:
         design = as_design(X.T, False, Work())
         design.rescale(y * weights)
         self.scale = weights
-        return SVMDualProblem(design, weights if offset is None else weights * (1 - y * offset))
+        squares = Quadratic().bind(np.zeros(design.n_samples), np.ones(design.n_samples))
+        linear = weights if offset is None else weights * (1 - y * offset)
+        return SVMDualProblem(design, squares, linear)
 
     def _start(self, coef_init: Floats | None) -> Point:
         """Return the null model, or the warm start brought within the penalty's bounds."""
@@ -195,19 +219,33 @@ class Fit:
         penalty = self.penalty.at(1.0)
         point = self.parts.settle(penalty, self.problem.null, _NULL_TOL)
         level = find_alpha_max(self.problem, penalty, point)
+        self._refuse_underflow(self.penalty.at(level))
         return self._root.alpha_of(level, point) if self._root else level
+
+    def _refuse_underflow(self, penalty: BlockPenalty) -> None:
+        if not self.is_dual:
+            refuse_tiny_entrants(self.problem, penalty)
 
     def run(self, tol: float, max_iter: int) -> Result:
         """Solve, with the penalty as it was given."""
+        self._refuse_underflow(self.penalty)
         solver = self._root.minimise if self._root else partial(minimise, self.parts)
-        outcome = solver(self.penalty, self.start, tol, max_iter, self.started)
+        (outcome,) = solver(Job(self.penalty, None, self.start, tol, max_iter), self.started)
+        point, last, n_tasks = outcome.last, outcome.history[-1], self.problem.n_tasks
+        features, rows = point.entries, point.coef.reshape(1, -1, 1).copy()
+        if n_tasks > 1:
+            features, places = np.unique(point.entries // n_tasks, return_inverse=True)
+            rows = np.zeros((1, features.size, n_tasks))
+            rows[0, places, point.entries % n_tasks] = point.coef
+        intercepts = point.intercept[None].copy()
+        features, change = self.to_users_terms(features, rows, intercepts)
         coef = np.zeros((self.n_variables, *self.output_shape))
-        intercept, last = self.write(outcome.point, coef), outcome.history[-1]
+        coef.reshape(-1, n_tasks)[features] = rows[0]
         return Result(
-            coef=outcome.point.predictor.z[0].copy() if self.is_dual else coef,
-            intercept=intercept,
+            coef=point.predictor.z[0].copy() if self.is_dual else coef,
+            intercept=intercepts[0] if self.output_shape else float(intercepts[0, 0]),
             dual_coef=coef if self.is_dual else None,
-            objective=last.objective,
+            objective=last.objective + float(np.sum(change)) * (self.penalty.alpha or 0),
             status=outcome.status,
             certificate=last.certificate,
             certificate_kind=certificate.kind(self.problem, self.penalty),
@@ -223,42 +261,32 @@ class Fit:
         max_iter: int,
         may_stop: bool,
         products: FoldProducts | None = None,
-    ) -> Iterator[Stretch]:
+    ) -> Iterator[Fits]:
         """Solve for each alpha, or each C of the SVM, in turn."""
-        leg = Leg(self.penalty, strengths, self.start, tol, max_iter, may_stop)
+        self._refuse_underflow(self.penalty.at(float(strengths[-1])))
+        job = Job(self.penalty, strengths, self.start, tol, max_iter, may_stop)
         if self._root:
-            return self._root.follow(leg)
+            return self._root.minimise(job, self.started)
+        if not (self.strategy.tuned and self.strategy.working_set):
+            return minimise(self.parts, job, self.started)
         units = self._weights, self.order, self.scale
         gram = partial(products.gram, self.problem.design, *units) if products else None
-        return follow(self.parts, path_shortcuts(self.problem, self.strategy, gram), leg)
+        return follow(self.parts, job, partial(assemble, strategy=self.strategy), gram)
 
-    def write(self, point: Point, out: Floats) -> float | Floats:
-        """Write a point's variables into zeros, in the user's terms. Return its intercept."""
-        n_tasks, shifts = self.problem.n_tasks, self.problem.design.shifts
-        features, tasks = np.divmod(point.entries, n_tasks)
-        coef = point.coef if self.scale is None else point.coef * self.scale[features]
-        intercept = point.intercept.copy()
-        if shifts is not None and self.problem.fit_intercept:
-            intercept -= np.bincount(tasks, shifts[features] * coef, n_tasks)
-        out.reshape(-1, n_tasks)[
-            features if self.order is None else self.order[features], tasks
-        ] = coef
-        return intercept if self.output_shape else float(intercept[0])
+    def to_users_terms(
+        self, features: Indices, rows: Floats, intercepts: Floats
+    ) -> tuple[Indices, Floats | float]:
+        """Convert fits in place. `rows` holds coefficients by fit, feature and task.
 
-
-def warn_unconverged(subject: str, status: str, n_iter: int, reached: float, tol: float) -> None:
-    """Say how far a fit got and what to change. The warning points at the user's call."""
-    advice = (
-        "Raise max_iter or tol."
-        if status == "max_iter"
-        else "It can make no more progress: raise tol, or rescale the columns of X."
-    )
-    warnings.warn(
-        f"{subject} stopped after {n_iter} iterations with a certificate of "
-        f"{reached:.2e}, above tol={tol:.2e}. {advice}",
-        ConvergenceWarning,
-        stacklevel=3,
-    )
+        Return the user's numbers for the features, and each objective's change per unit of alpha.
+        """
+        problem, shifts = self.problem, self.problem.design.shifts
+        change = drop_redundant(problem, self.penalty, self.scale, features, rows, intercepts)
+        if self.scale is not None:
+            rows *= self.scale[features, None]
+        if shifts is not None and problem.fit_intercept:
+            intercepts -= shifts[features] @ rows
+        return features if self.order is None else self.order[features], change
 
 
 def _check_options(
@@ -288,6 +316,14 @@ def _check_options(
         raise ValueError("standardize does not combine with Box: it would move the bounds.")
 
 
+def _refuse_whole_reads(datafit: Datafit, strategy: Strategy | None) -> None:
+    """Refuse what would bring all of a dask array to the client."""
+    if isinstance(datafit, SVMDual):
+        refuse("SVMDual")
+    if strategy and not strategy.working_set:
+        refuse("Strategy(working_set=False)")
+
+
 def _check_target(
     y: Any, sample_weight: Any, datafit: Datafit, n_samples: int
 ) -> tuple[Floats, Floats, tuple[int, ...]]:
@@ -304,8 +340,11 @@ def _check_target(
     return y, np.array(weights), output_shape
 
 
-def _inverse_deviations(design: Design, weights: Floats) -> Floats:
+def _inverse_deviations(design: Design, weights: Floats, constant: Mask | None) -> Floats:
     """Return 1 over each column's standard deviation, and 1 for a constant column."""
+    refuse_tiny_columns(design)
     squares, means = design.moments(weights[None])
     variances = (squares - means**2)[:, 0]
+    if constant is not None:
+        variances[constant] = 0
     return 1 / np.sqrt(np.where(variances > 0, variances, 1.0))

@@ -5,7 +5,7 @@ pandas is imported only once a frame has been given.
 
 import numbers
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -29,6 +29,8 @@ class Encoding:
     names: list[Any]
     #: For each column, an array of its levels, or None if it holds numbers.
     levels: list[np.ndarray | None]
+    #: If `levels` leaves out reference levels, the encoding that has them all.
+    whole: "Encoding | None" = None
 
     @property
     def has_levels(self) -> bool:
@@ -55,6 +57,21 @@ class Encoding:
             name, levels = self.names[j], self.levels[j]
             names += [str(name)] if levels is None else [f"{name}_{level}" for level in levels]
         return names
+
+    @property
+    def kept(self) -> Indices | None:
+        """Each feature's place among those of `whole`, if there is one."""
+        if self.whole is None:
+            return None
+        return np.flatnonzero(np.isin(self.whole.feature_names, self.feature_names))
+
+
+def table(columns: Mapping[str, Any], **index: Any) -> Any:
+    """Return a pandas frame, whose index has a level for each keyword."""
+    import pandas as pd
+
+    frame = pd.DataFrame({**index, **columns})
+    return frame.set_index(list(index)) if index else frame
 
 
 def listed(values: Iterable[Any]) -> str:
@@ -100,6 +117,43 @@ def find_encoding(frame: Any) -> Encoding:
     return encoding
 
 
+def without_references(encoding: Encoding, frame: Any, drop: Any) -> Encoding:
+    """Leave out each categorical column's first level that occurs, or those that `drop` names."""
+    factors = {encoding.names[j]: j for j, own in enumerate(encoding.levels) if own is not None}
+    first = isinstance(drop, str) and drop == "first"
+    if not (first or isinstance(drop, Mapping)):
+        raise ValueError(f"drop must be None, 'first' or a dict of levels by column, got {drop!r}.")
+    levels: list[Any] = list(encoding.levels)
+    for name in factors if first else drop:
+        if name not in factors:
+            raise ValueError(
+                f"drop names {name!r}, which is not a categorical column of X. "
+                f"Those are: {listed(factors) or 'none'}."
+            )
+        own = levels[j := factors[name]]
+        occurring = set(frame.iloc[:, j].unique())
+        present = [level for level in own if level in occurring]
+        if not first and drop[name] not in present:
+            raise ValueError(
+                f"drop names the level {drop[name]!r}, which no row of column {name!r} has. "
+                f"Its levels are {listed(present)}."
+            )
+        if present and own.size > 1:  # every column keeps a feature
+            reference = present[0] if first else drop[name]
+            levels[j] = np.delete(own, own.tolist().index(reference))
+    return Encoding(encoding.names, levels, encoding) if factors else encoding
+
+
+def in_order(X: Any, names: Any) -> Any:
+    """Return a frame that has just these columns with them in this order, and all else as it is."""
+    given = getattr(X, "column_names", getattr(X, "columns", None))
+    if given is None or names is None or (given := list(given)) == (names := list(names)):
+        return X
+    if not len(given) == len(set(given)) == len(names) or set(given) != set(names):
+        return X
+    return X if (frame := as_frame(X)) is None else frame[names]
+
+
 def refuse_categories(frame: Any) -> None:
     """Raise if any column is categorical, for callers whose results have no names."""
     if is_numeric(frame):
@@ -116,6 +170,8 @@ def encode(frame: Any, encoding: Encoding, ignore_unknown: bool = False) -> Any:
     """Return the frame's features, by columns: an array if that is small, or else sparse."""
     import pandas as pd
 
+    if encoding.whole is not None:
+        return encode(frame, encoding.whole, ignore_unknown)[:, encoding.kept]
     n, p = len(frame), encoding.sources.size
     held = sum(not isinstance(dtype, pd.SparseDtype) for dtype in frame.dtypes)
     dense = n * p <= _DENSE_ENTRIES or p <= _DENSE_GROWTH * held
@@ -224,8 +280,8 @@ def _codes(name: Any, column: Any, levels: np.ndarray, ignore_unknown: bool) -> 
             )
         if not ignore_unknown:
             raise ValueError(
-                f"{subject} Set handle_unknown='ignore' to give them no effect, or declare every "
-                "level with astype('category') before you split the data."
+                f"{subject} Set handle_unknown='ignore' to give them the mean effect, or declare "
+                "every level with astype('category') before you split the data."
             )
     return np.array([index.get(value, -1) for value in values], dtype=np.int64)[codes]
 

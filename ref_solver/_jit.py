@@ -3,8 +3,9 @@
 import gc
 import hashlib
 import logging
+import threading
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -12,6 +13,8 @@ import numba
 from llvmlite import ir
 from numba.core import event
 from numba.extending import intrinsic
+
+from ref_solver._cache import cached_cfunc, cached_njit
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -72,14 +75,6 @@ def _fingerprint() -> str:
     return digest.hexdigest()[:10]
 
 
-def cached(decorator: Callable[..., Any], function: Any, *args: Any, **options: Any) -> Any:
-    """Apply a numba decorator, with the disk cache wherever a cache folder can be had."""
-    try:
-        return decorator(*args, cache=True, **options)(function)
-    except RuntimeError:  # no writable folder, or a function that has no file
-        return decorator(*args, **options)(function)
-
-
 def _renamed(function: F) -> F:
     # Numba notices edits to the function's own file only. It names the cache after the
     # function, so a fingerprint in that name covers callees in other files too.
@@ -90,7 +85,7 @@ def _renamed(function: F) -> F:
 def kernel(function: F, **options: Any) -> F:
     """Compile at first use a function that Python calls."""
     options = {"nogil": True, "no_cfunc_wrapper": True} | OPTIONS | options
-    return cached(numba.njit, _renamed(function), **options)
+    return cached_njit(_renamed(function), **options)
 
 
 def allocating_kernel(function: F) -> F:
@@ -123,23 +118,48 @@ def spliced(function: F) -> F:
     return routine(function, inline="always")
 
 
-@cache
-def _standalone(function: Any, signature: Any) -> Any:
-    return cached(numba.cfunc, _renamed(function), signature, **OPTIONS)
+_STANDALONE: dict[Any, Any] = {}
+_LOCK = threading.Lock()
 
 
 def address(function: Any, signature: Any) -> Any:
     """Compile a function on its own, for `call`, so that no caller has to compile it again."""
-    return _standalone(function, signature).address if COMPILED else function
+    if COMPILED and function not in _STANDALONE:
+        with _LOCK:
+            if function not in _STANDALONE:
+                _STANDALONE[function] = cached_cfunc(_renamed(function), signature, **OPTIONS)
+    return _STANDALONE[function].address if COMPILED else function
 
 
-@generated(lambda function, arguments: function(*arguments))
-def call(_: Any, at: Any, arguments: Any) -> Any:
-    """Call the function at an `address`. Nothing checks the tuple against its signature."""
+def caller(signature: Any = None) -> Any:
+    """Return a compiled `call(address, arguments)`, which converts the tuple to this signature.
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        values = [builder.extract_value(args[1], i) for i in range(len(arguments))]
-        kind = ir.FunctionType(ir.IntType(8).as_pointer(), [value.type for value in values])
-        builder.call(builder.inttoptr(args[0], kind.as_pointer()), values)
+    A tuple that does not fit fails to compile. With no signature, all must be 64-bit integers.
+    """
 
-    return numba.void(at, arguments), generate
+    @generated(lambda function, arguments: function(*arguments))
+    def call(_: Any, at: Any, arguments: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+            values = [builder.extract_value(args[1], i) for i in range(len(arguments))]
+            kind = ir.FunctionType(ir.IntType(8).as_pointer(), [value.type for value in values])
+            builder.call(builder.inttoptr(args[0], kind.as_pointer()), values)
+
+        wanted = signature.args if signature else [numba.int64] * len(arguments)
+        return numba.void(at, numba.types.Tuple(wanted)), generate
+
+    return call
+
+
+call = caller()
+
+
+class Stage:
+    """A function that is compiled once, on its own, and that kernels `call` by its `address`."""
+
+    def __init__(self, function: Any, *examples: Any) -> None:
+        self._function, self._signature = function, numba.void(*map(numba.typeof, examples))
+        self.call = caller(self._signature)
+
+    @cached_property
+    def address(self) -> Any:
+        return address(self._function, self._signature)

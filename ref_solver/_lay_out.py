@@ -8,7 +8,7 @@ import numpy as np
 
 from ref_solver._typing import Floats, Indices
 from ref_solver.engine.penalty.layout import BlockPenalty, Layout
-from ref_solver.penalties import L1, MCP, SCAD, Box, Groups, Penalty, Rows, SparseGroup
+from ref_solver.penalties import L1, L1L2, MCP, SCAD, Box, Groups, Penalty, Rows, SparseGroup
 
 
 class LaidOut(NamedTuple):
@@ -57,13 +57,16 @@ def lay_out(penalty: Any, n_features: int, output_shape: tuple[int, ...]) -> Lai
 
 
 def _simplest(scalar: Any) -> Any:
-    """Return `L1` for a penalty that equals it, so that it has the same gap and shortcuts."""
+    """Return `L1` or `L1L2` for a penalty that equals it, for the same gap and shortcuts."""
     kind = type(scalar)
-    if (kind in (MCP, SCAD) and scalar.gamma == math.inf) or (
-        kind is SparseGroup and scalar.l1_ratio == 0
-    ):
-        return L1(scalar.alpha, weights=scalar.weights, positive=scalar.positive)
-    return scalar
+    if kind in (MCP, SCAD) and (scalar.gamma == math.inf or scalar.l1_ratio == 0):
+        ratio = scalar.l1_ratio
+    elif kind is SparseGroup and scalar.l1_ratio == 0:
+        ratio = 1
+    else:
+        return scalar
+    modifiers = {"weights": scalar.weights, "positive": scalar.positive}
+    return L1(scalar.alpha, **modifiers) if ratio == 1 else L1L2(scalar.alpha, ratio, **modifiers)
 
 
 def _one_each(name: str, values: Any, count: int, unit: str) -> Floats:

@@ -32,7 +32,11 @@ def by_position(penalty: Any, encoding: Encoding | None, n_features: int) -> Any
         groups, labels = _groups(penalty.groups, features)
         penalty = penalty if groups is penalty.groups else replace(penalty, groups=groups)
     weights: Any = scalar.weights
-    if isinstance(weights, SeriesWeights) and not features.named and labels is None:
+    if isinstance(weights, str):
+        if not isinstance(penalty, Groups):
+            raise ValueError(f"weights={weights!r} needs groups, as in GroupLasso or Groups.")
+        weights = np.sqrt(penalty.partition(n_features)[1])
+    elif isinstance(weights, SeriesWeights) and not features.named and labels is None:
         weights = list(weights.values())
     elif isinstance(weights, Mapping) and isinstance(penalty, Groups):
         weights = _group_weights(weights, features, penalty, labels or [])
@@ -44,6 +48,20 @@ def by_position(penalty: Any, encoding: Encoding | None, n_features: int) -> Any
         return penalty
     weighted = replace(scalar, weights=weights)
     return weighted if scalar is penalty else replace(penalty, penalty=weighted)
+
+
+def positions(argument: str, given: Any, encoding: Encoding | None, n_features: int) -> Indices:
+    """Return the features in a list of positions, or of names of columns or levels."""
+    if np.ndim(given) != 1 or not len(given):
+        raise ValueError(f"{argument} must be a non-empty list of positions or names.")
+    entries, features = list(given), _Features(encoding, n_features)
+    if any(isinstance(entry, bool | np.bool_) for entry in entries):
+        raise ValueError(f"{argument} must hold positions or names: use np.flatnonzero on a mask.")
+    if not all(isinstance(entry, numbers.Integral) for entry in entries):
+        return np.concatenate([features.find(argument, name) for name in entries])
+    if outside := [int(entry) for entry in entries if not 0 <= entry < n_features]:
+        raise ValueError(f"{argument} has {listed(outside)}, but X has {n_features} features.")
+    return np.array(entries)
 
 
 class _Features:
@@ -58,6 +76,11 @@ class _Features:
 
     def are_columns(self, count: int) -> bool:
         """Tell whether so many things are one for each column, and not one for each feature."""
+        if count == len(self.columns) == self.size and (np.diff(self.sources) < 0).any():
+            raise ValueError(
+                "X has as many features as columns, in another order, so positions are ambiguous. "
+                "Give groups and weights by name, or put the categorical columns last."
+            )
         return count == len(self.columns) != self.size
 
     @cached_property

@@ -6,6 +6,9 @@ squares: while a Lasso keeps its signs, sigma^2 is linear in level^2.
 
 Where the optimum interpolates y, the root is `level = 0`. The line through the last two fits then
 leads to it, and their residuals give the dual point that its own zero residual cannot.
+
+`max_iter` bounds both the number of least-squares fits and each one's iterations. A warm start at a
+solution with no residual does not save the fits that prove it.
 """
 
 import math
@@ -20,11 +23,11 @@ from ref_solver.engine.optimality import certificate
 from ref_solver.engine.optimality.distance import distances
 from ref_solver.engine.optimality.scores import Scores
 from ref_solver.engine.optimality.unpenalised import remainder
-from ref_solver.engine.outer import Outcome, Parts, minimise
-from ref_solver.engine.path.follow import Leg, Stretch
+from ref_solver.engine.outer import Fits, Job, Parts, minimise
 from ref_solver.engine.penalty.blocks import penalty_change, within
 from ref_solver.engine.penalty.layout import BlockPenalty, spans
 from ref_solver.engine.problem.point import Point
+from ref_solver.engine.problem.points import Points
 from ref_solver.penalties import L1, L1L2, Groups, Penalty, SparseGroup
 from ref_solver.result import Step
 
@@ -113,17 +116,17 @@ class SquareRoot:
         sigma = _sigma(point) if self.penalty.unpenalised.size else self.problem.null_scales[0]
         return self.root * level / sigma if sigma else 0.0
 
-    def follow(self, leg: Leg) -> Iterator[Stretch]:
+    def minimise(self, job: Job, started: float) -> Iterator[Fits]:
         """Solve for each alpha in turn."""
-        point = leg.point
-        for penalty in map(leg.penalty.at, leg.strengths.tolist()):
-            outcome = self.minimise(penalty, point, leg.tol, leg.max_iter, time.perf_counter())
-            point = outcome.point
-            yield Stretch.of(outcome)
+        strengths = None if job.strengths is None else job.strengths.tolist()
+        for penalty in [job.penalty] if strengths is None else map(job.penalty.at, strengths):
+            fits = self._search(penalty, job.point, job.tol, job.max_iter, started)
+            job = job._replace(point=fits.last)
+            yield fits
 
-    def minimise(
+    def _search(
         self, penalty: BlockPenalty, point: Point, tol: float, max_iter: int, started: float
-    ) -> Outcome:
+    ) -> Fits:
         """Fit at one level after another, until the best point is near the best dual bound."""
         a, unit, fits = (penalty.alpha or 0) / self.root, self.problem.null_scales[0], self._fits
         penalty, parts = self.penalty.at(a), self.parts._replace(score=self._score)
@@ -149,32 +152,37 @@ class SquareRoot:
             support, elapsed = self._blocks(best).size, time.perf_counter() - started
             history.append(Step(self.root * least, gap, support, size, elapsed))
             if gap <= tol:
-                return Outcome(best, "converged", history)
+                return Fits.of(best, "converged", history)
             if len(history) > max_iter or idle >= _PATIENCE:
-                return Outcome(best, "max_iter" if idle < _PATIENCE else "stalled", history)
+                return Fits.of(best, "max_iter" if idle < _PATIENCE else "stalled", history)
 
             floor = max(_MOST_FALL * fit.level, _LEAST_SIGMA * a * unit) if fits and a else 0.0
             level = max(target, floor)
-            limits = _INNER_SHARE ** (1 + idle) * tol, max_iter, started
-            outcome = minimise(parts, self.penalty.at(level), fit.point, *limits)
-            fit, size = self._scored(level, outcome.point), outcome.history[-1].working_set_size
+            job = Job(
+                self.penalty.at(level), None, fit.point, _INNER_SHARE ** (1 + idle) * tol, max_iter
+            )
+            (outcome,) = minimise(parts, job, started)
+            fit, size = self._scored(level, outcome.last), outcome.history[-1].working_set_size
             fits[:] = [*[old for old in fits if old.level != level][-1:], fit]
 
     def _scored(self, level: float, point: Point) -> _Fit:
-        return _Fit(level, _sigma(point), point, self.parts.score(self.penalty.at(level), point))
+        penalty, points = self.penalty.at(level), Points.of(self.problem, point)
+        return _Fit(
+            level, _sigma(point), point, self.parts.score(penalty, points, penalty.row[None])
+        )
 
-    def _score(self, penalty: BlockPenalty, point: Point) -> Scores:
+    def _score(self, penalty: BlockPenalty, points: Points, _: Floats) -> Scores:
         """Score for least squares, but certify for the `a` that would make this level the root.
 
         The gap of least squares would not do: it falls as the square of an error in the level.
         """
-        fit = self._scored(penalty.alpha or 0, point)
+        fit = self._scored(penalty.alpha or 0, point := points[0])
         if fit.sigma == 0:
             return fit.scores
         own = self.penalty.at(fit.level / fit.sigma)
         gap = self._objective(own, point) - self._dual_bound(own, fit)
         gap = max(gap / self.problem.null_scales[0], 0.0)
-        return fit.scores._replace(certificate=gap, expected_certificate=gap)
+        return fit.scores.certified(gap)
 
     def _on_the_line(self, level: float) -> Iterator[Point]:
         """Yield the point for this level on the line through the last two fits, if any."""
@@ -216,11 +224,12 @@ class SquareRoot:
         blocks, coef = subset.blocks, fit.point.on(subset.entries).coef
 
         def dual(neg_grad: Floats) -> float:
-            share, conjugates = certificate.dual_penalty(blocks, coef, factor * neg_grad)
+            rows = penalty.row[None], coef[None], factor * neg_grad[None]
+            share, conjugates = certificate.dual_penalties(blocks, *rows)[:, 0].tolist()
             return share * factor * fit.sigma**2 - conjugates
 
         bound = dual(scores.neg_grad)
-        excess = distances(scores.subset.blocks, coef, scores.neg_grad, scores.scale).per_entry
+        excess = distances(scores.subset.blocks, coef, scores.neg_grad, scores.scale)[1]
         if (rounding := certificate.rounding(problem, scores.penalty, subset.features)) is not None:
             moved = scores.neg_grad - excess.clip(-rounding, rounding)
             bound = max(bound, dual(moved) - 2 * factor * float(rounding @ np.abs(coef)))

@@ -1,20 +1,21 @@
 """Fit a model for a sequence of penalty strengths."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ref_solver._early_stop import check_limits, within_limits
-from ref_solver._fit import Fit, check_stopping, numerics, warn_unconverged
+from ref_solver._early_stop import check_limits, until_diverged, within_limits
+from ref_solver._fit import Fit, check_stopping, numerics
 from ref_solver._typing import Floats, Indices
-from ref_solver._validation import check_count, check_flag, check_number, is_verbose, weight_array
+from ref_solver._validation import check_count, check_number, is_verbose, weight_array
 from ref_solver.datafits import Datafit, SVMDual
 from ref_solver.design.fold_products import FoldProducts
-from ref_solver.engine.path.follow import Stretch
+from ref_solver.engine.outer import Fits
 from ref_solver.penalties import Groups, Penalty, Rows
-from ref_solver.result import PathResult
+from ref_solver.result import ConvergenceWarning, PathResult, shortfall
 from ref_solver.strategy import Strategy
 
 _N_ALPHAS, _EPS = 100, 1e-3
@@ -62,7 +63,6 @@ def path(
     max_support: int | None = None,
     max_explained: float | None = None,
     verbose: bool | int = False,
-    progress: bool = False,
     fit_intercept: bool = False,
     sample_weight: ArrayLike | None = None,
     offset: ArrayLike | None = None,
@@ -72,6 +72,7 @@ def path(
     max_iter: int = 100,
     strategy: Strategy | None = None,
     _products: FoldProducts | None = None,
+    _ends: bool = False,
 ) -> PathResult:
     """Solve for each alpha, from the strongest penalty down, each fit starting from the last.
 
@@ -82,19 +83,18 @@ def path(
         their order, less those that an early stop leaves out.
     n_alphas, eps
         Without `alphas`, use this many values, evenly spaced in log scale from `alpha_max` down
-        to ``eps * alpha_max``.
+        to ``eps * alpha_max``. Such a path ends before the first fit that has no minimiser.
     max_support : int
         Stop before the first fit that uses more features than this.
     max_explained : float
         Stop at the first fit that explains this share of the null model's deviance.
-    verbose, progress : bool
-        Either one shows a progress bar.
+    verbose : bool
+        Show a progress bar.
 
     The other arguments are those of `solve`; `tol` and `max_iter` apply to each fit.
     """
     check_stopping(tol, max_iter)
-    check_flag("progress", progress)
-    progress, dual = is_verbose(verbose) or progress, isinstance(datafit, SVMDual)
+    progress, dual = is_verbose(verbose), isinstance(datafit, SVMDual)
     check_limits(max_support, max_explained, dual)
     if not dual:
         _check_has_alpha(penalty)
@@ -117,23 +117,29 @@ def path(
             grid = (fit.alpha_max() or 1.0) * np.geomspace(1, eps, n_alphas)
         order = np.argsort(grid if dual else -grid, kind="stable")
         limited = max_support is not None or max_explained is not None
-        stretches = fit.follow(grid[order], tol, max_iter, limited, _products)
+        batches = fit.follow(grid[order], tol, max_iter, limited, _products)
+        diverged: list[bool] = []
+        if alphas is None or _ends:
+            batches = until_diverged(batches, diverged)
         if limited:
-            stretches = within_limits(stretches, fit.problem, max_support, max_explained)
+            batches = within_limits(batches, fit.problem, max_support, max_explained)
         if progress:
-            stretches = _with_progress(stretches, grid.size)
-        fits = _gather(fit, stretches, grid, order, tol, datafit, offset is not None)
+            batches = _with_progress(batches, grid.size)
+        fits = _gather(fit, batches, grid, order, tol, datafit, offset is not None)
     if missed := np.count_nonzero(~fits.converged):
         subject = f"{missed} of {fits.alphas.size} fits on the path fell short. The worst"
         worst = fits.certificates.argmax()
-        status = "max_iter" if fits.n_iters[worst] >= max_iter else "stalled"
-        warn_unconverged(subject, status, fits.n_iters[worst], fits.certificates[worst], tol)
+        cause = shortfall(fits.n_iters[worst], fits.certificates[worst], tol, max_iter)
+        warnings.warn(f"{subject} {cause}", ConvergenceWarning, stacklevel=2)
+    elif diverged:
+        subject = f"The path ends after {fits.alphas.size} of {grid.size} fits. The next"
+        warnings.warn(f"{subject} {shortfall(0, np.inf, 0, 0)}", ConvergenceWarning, stacklevel=2)
     return fits
 
 
 def _gather(
     fit: Fit,
-    fits: Iterator[Stretch],
+    fits: Iterator[Fits],
     grid: Floats,
     order: Indices,
     tol: float,
@@ -141,23 +147,30 @@ def _gather(
     has_offset: bool,
 ) -> PathResult:
     """Put the fits, which come in this `order`, back in that of the grid."""
-    stretches, primals = [], []
-    for stretch in fits:
-        stretches.append(stretch[:-1])  # its predictor is as long as y, and is not kept
-        primals += [stretch.last.predictor.z[0]] if fit.is_dual else []
-    entries, coefs, *others = zip(*stretches, strict=True)
+    batches, primals = [], []
+    for batch in fits:
+        batches.append(batch[:6])  # its predictor is as long as y, and is not kept
+        primals += [batch.last.predictor.z[0]] if fit.is_dual else []
+    entries, coefs, *others = zip(*batches, strict=True)
     if (count := sum(map(len, coefs))) < grid.size:
         grid, order = grid[np.sort(order[:count])], order[:count].argsort().argsort()
     back = order.argsort()
     intercepts, objectives, certificates, n_iters = (np.concatenate(x)[back] for x in others)
     support: Indices
+    deviations = None
     if fit.is_dual:
         n_features = len(primals[0])
         support, rows = np.arange(n_features), np.array(primals)[back]
     else:
         n_features = fit.n_variables
         support, rows = _on_support(entries, coefs, order, fit.problem.n_tasks)
-        support, rows, intercepts = _in_users_terms(fit, support, rows, intercepts)
+        deviations = np.sqrt(fit.problem.moments(support)[0])
+        deviations /= 1.0 if fit.scale is None else fit.scale[support]
+        support, change = fit.to_users_terms(support, rows, intercepts)
+        objectives = objectives + change * grid
+        if fit.order is not None:
+            places = support.argsort()
+            support, rows, deviations = support[places], rows[:, places], deviations[places]
     return PathResult._stored_sparsely(
         n_features,
         support,
@@ -171,16 +184,18 @@ def _gather(
         work=fit.problem.work,
         datafit=datafit,
         has_offset=has_offset,
+        _names=fit.names,
+        _deviations=deviations,
     )
 
 
-def _with_progress(fits: Iterator[Stretch], total: int) -> Iterator[Stretch]:
+def _with_progress(fits: Iterator[Fits], total: int) -> Iterator[Fits]:
     from tqdm.auto import tqdm
 
     with tqdm(total=total, unit="fit") as bar:
-        for stretch in fits:
-            bar.update(len(stretch.coefs))
-            yield stretch
+        for batch in fits:
+            bar.update(len(batch.coefs))
+            yield batch
 
 
 def _on_support(
@@ -194,19 +209,6 @@ def _on_support(
         rows[order[start : start + len(values), None], places] = values
         start += len(values)
     return support, rows.reshape(order.size, support.size, n_tasks)
-
-
-def _in_users_terms(
-    fit: Fit, support: Indices, rows: Floats, intercepts: Floats
-) -> tuple[Indices, Floats, Floats]:
-    shifts = fit.problem.design.shifts
-    if fit.scale is not None:
-        rows *= fit.scale[support, None]
-    if shifts is not None and fit.problem.fit_intercept:
-        intercepts = intercepts - shifts[support] @ rows
-    if fit.order is None:
-        return support, rows, intercepts
-    return np.sort(fit.order[support]), rows[:, fit.order[support].argsort()], intercepts
 
 
 def _check_has_alpha(penalty: Any) -> None:

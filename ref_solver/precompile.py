@@ -72,7 +72,9 @@ def _fit_models(X: Any, y: np.ndarray, weights: np.ndarray) -> None:
         grid: dict[str, Any] = {"n_alphas": 12, "eps": 0.02, "max_iter": 20}
         path(*problem, **grid, fit_intercept=centred, sample_weight=weights)
         fits = path(*problem, **grid)
-        solve(X, target, datafit, _at(penalty, fits.alphas[-1]), tol=1e-10, max_iter=20)
+        weak = X, target, datafit, _at(penalty, fits.alphas[-1])
+        for strategy in (None, Strategy(working_set=False)):  # the second descends, as a large fit
+            solve(*weak, tol=1e-10, max_iter=20, strategy=strategy)
         strong = _at(penalty, alpha_max(*problem) / 2)
         solve(X, target, datafit, strong, strategy=Strategy.paper(), max_iter=5)
     for strategy in (None, Strategy.paper()):

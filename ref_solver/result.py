@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from ref_solver import _dask
 from ref_solver._typing import Floats, Indices, Mask
 from ref_solver._validation import as_reals, check_finite, check_flag, check_number, finite_array
 
-Status = Literal["converged", "max_iter", "stalled"]
+Status = Literal["converged", "max_iter", "stalled", "diverged"]
 # Two values of alpha this close, relatively, differ by rounding.
 _SAME_ALPHA = 1e-9
 
@@ -31,16 +32,40 @@ class MissingOffsetWarning(UserWarning):
     """A model that was fitted with an offset predicts without one."""
 
 
-def warn_missing_offset(subject: str) -> None:
-    """Warn at the first caller outside this package."""
-    frame, level = inspect.currentframe(), 1
+def users_level() -> int:
+    """Return the caller's `stacklevel` for the first frame outside this package."""
+    frame, level = inspect.currentframe(), 0
     while frame and frame.f_globals.get("__name__", "").startswith("ref_solver."):
         frame, level = frame.f_back, level + 1
+    return level
+
+
+def shortfall(n_iter: int, certificate: float, tol: float, max_iter: int) -> str:
+    """Say how far a fit got and what to change."""
+    if certificate == math.inf:
+        return (
+            "has no finite minimiser: where the penalty is flat or absent, its features separate "
+            "the classes, the events or the zero counts. Raise alpha, or use a penalty that keeps "
+            "growing, such as L1 or L1L2."
+        )
+    advice = (
+        "Raise max_iter or tol."
+        if n_iter >= max_iter
+        else "It can make no more progress: raise tol, or rescale the columns of X."
+    )
+    return (
+        f"stopped after {n_iter} iterations with a certificate of {certificate:.2e}, "
+        f"above tol={tol:.2e}. {advice}"
+    )
+
+
+def warn_missing_offset(subject: str) -> None:
+    """Warn at the first caller outside this package."""
     warnings.warn(
         f"This {subject} was fitted with an offset, but got none for these samples, so it takes "
         "zero. Pass their offset, or an array of zeros if that is what you mean.",
         MissingOffsetWarning,
-        stacklevel=level,
+        stacklevel=users_level(),
     )
 
 
@@ -84,7 +109,8 @@ class Result:
     intercept : a float, or shape (n_tasks,). Zero unless it was fitted.
     dual_coef : the SVM's multipliers, shape (n_samples,). None for other models.
     objective : the value of the function that was minimised.
-    status : "converged", "max_iter", or "stalled" when rounding errors stop all progress.
+    status : "converged", "max_iter", "stalled" when rounding errors stop all progress, or
+        "diverged" when there is no minimiser to converge to. The certificate is then infinite.
     certificate : the number that `tol` bounds. It covers all features.
     certificate_kind : "gap" for a duality gap over the null model's objective, "violation" for
         the largest optimality violation over the null model's largest gradient entry, both with
@@ -142,7 +168,7 @@ class PathResult:
 
         Parameters
         ----------
-        X : array or sparse matrix, shape (n_samples, n_features)
+        X : array, sparse matrix or dask array, shape (n_samples, n_features)
         alpha : float
             One of `alphas`. The result then has no axis for them.
         offset : array, shape (n_samples,) or (n_samples, n_outputs)
@@ -154,10 +180,11 @@ class PathResult:
         if self.datafit is None and not linear:
             raise ValueError("This path was stored without its datafit: use linear=True.")
         chosen = slice(None) if alpha is None else [self._index(alpha)]
-        X, (support, rows), intercepts = self._matrix(X), self._on_support(), self.intercepts
+        (support, rows), intercepts = self._on_support(), self.intercepts
         rows, outputs = rows[chosen], rows.shape[2:]
         table = rows.swapaxes(0, 1).reshape(support.size, len(rows) * math.prod(outputs))
-        z = (X[:, support] @ table).reshape(X.shape[0], len(rows), *outputs) + intercepts[chosen]
+        z, offset = self._product(X, support, table, offset)
+        z = z.reshape(len(z), len(rows), *outputs) + intercepts[chosen]
         if offset is not None:
             z += finite_array("offset", offset, (len(z), *outputs))[:, None]
         elif self.has_offset:
@@ -166,12 +193,22 @@ class PathResult:
             z = self.datafit.inverse_link(z.reshape(-1, *outputs)).reshape(z.shape)
         return z if alpha is None else z[:, 0]
 
+    def _product(self, X: Any, support: Indices, table: Floats, offset: Any) -> tuple[Floats, Any]:
+        """Return X times coefficients that are zero outside `support`, and X's offset."""
+        X = self._matrix(X)
+        z = _dask.product(X, support, table) if _dask.is_lazy(X) else X[:, support] @ table
+        return z, offset
+
     def _matrix(self, X: Any) -> Any:
         """Return X, checked, in a form whose columns can be selected."""
-        X = X if sparse.issparse(X) else as_reals("X", X)
+        if lazy := _dask.is_lazy(X):
+            _dask.check_lazy(X)
+        X = X if lazy or sparse.issparse(X) else as_reals("X", X)
         n_features = vars(self).get("_n_features") or self.coefs.shape[1]
         if X.ndim != 2 or X.shape[1] != n_features:
             raise ValueError(f"X must have shape (n_samples, {n_features}), got {X.shape}.")
+        if lazy:  # the product checks each chunk
+            return X
         if not sparse.issparse(X):
             check_finite("X", X)
             return X

@@ -1,13 +1,14 @@
 """Fit one model."""
 
+import warnings
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ref_solver._fit import Fit, check_stopping, numerics, warn_unconverged
+from ref_solver._fit import Fit, check_stopping, numerics
 from ref_solver.datafits import Datafit
 from ref_solver.penalties import Groups, Penalty, Rows
-from ref_solver.result import Result
+from ref_solver.result import ConvergenceWarning, Result, shortfall
 from ref_solver.strategy import Strategy
 
 
@@ -30,7 +31,7 @@ def solve(
 
     Parameters
     ----------
-    X : array or sparse matrix, shape (n_samples, n_features)
+    X : array, sparse matrix or dask array, shape (n_samples, n_features)
         Never changed. A large X is read in its own order and precision, with sums in float64.
         Float64 in Fortran order or CSC is the quickest (C order or CSR for `SVMDual`).
     y : array, shape (n_samples,) or as the datafit says
@@ -60,7 +61,7 @@ def solve(
     Warns
     -----
     ConvergenceWarning
-        If the certificate is still above `tol` at the end.
+        If the certificate is still above `tol` at the end, or there is no minimiser.
     """
     check_stopping(tol, max_iter)
     with numerics():
@@ -77,5 +78,6 @@ def solve(
             strategy=strategy,
         ).run(tol, max_iter)
     if not result.converged:
-        warn_unconverged("The fit", result.status, result.n_iter, result.certificate, tol)
+        cause = shortfall(result.n_iter, result.certificate, tol, max_iter)
+        warnings.warn(f"The fit {cause}", ConvergenceWarning, stacklevel=2)
     return result

@@ -7,6 +7,7 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 from scipy import sparse
+from sklearn import get_config
 from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.utils import Tags, check_random_state, column_or_1d
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -69,6 +70,12 @@ def precision(X: Any) -> type:
     """Return the type of the coefficients: float32 for such an X, and otherwise float64."""
     types = getattr(X, "dtypes", [getattr(X, "dtype", None)])
     return np.float32 if all(dtype == np.float32 for dtype in types) else np.float64
+
+
+def compressed(rows: Any) -> Any:
+    """Return the rows in CSR form: an array or a matrix, as scikit-learn is configured."""
+    arrays = get_config().get("sparse_interface") == "sparray"
+    return (sparse.csr_array if arrays else sparse.csr_matrix)(rows)
 
 
 def target(y: Any, n_samples: int, ndims: tuple[int, ...] = (1,)) -> Floats:
@@ -142,7 +149,9 @@ class Linear(Versioned):
         named = X if hasattr(X, "columns") else checked
         validate_data(self, named, reset=False, skip_check_array=True)
         z = checked @ self._columns()
-        return (z.toarray() if sparse.issparse(z) else z) + self.intercept_
+        z = (z.toarray() if sparse.issparse(z) else z) + self.intercept_
+        single = precision(X) is precision(self.coef_) is np.float32
+        return z.astype(np.float32, copy=False) if single else z
 
     def _scores(self, X: Any) -> Floats:
         z = self._linear(X)
@@ -182,7 +191,7 @@ class Classifier(ClassifierMixin, Linear):
     def sparsify(self) -> Self:
         """Store `coef_` as a CSR matrix."""
         check_is_fitted(self, "coef_")
-        self.coef_ = sparse.csr_matrix(self.coef_)
+        self.coef_ = compressed(self.coef_)
         return self
 
     def densify(self) -> Self:

@@ -5,6 +5,7 @@ the solver aims at a certificate of ``tol**2`` or less, and a fit warns if it is
 """
 
 import inspect
+import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,11 +16,11 @@ import numpy as np
 from ref_solver._typing import Floats
 from ref_solver._validation import check_count, check_number
 from ref_solver.compat._violation import box_violation, largest_violation
-from ref_solver.datafits import Datafit, SqrtQuadratic, SVMDual
+from ref_solver.datafits import Cox, Datafit, SqrtQuadratic, SVMDual
 from ref_solver.design.fold_products import FoldProducts
 from ref_solver.estimators.task import ConvergenceWarning, mute_solver
 from ref_solver.path import alpha_max, path
-from ref_solver.penalties import L1, Penalty
+from ref_solver.penalties import L1, Box, Penalty
 from ref_solver.solve import solve
 
 # An l1 penalty's gap goes as the error itself, not its square. Below this it is rounding error.
@@ -55,6 +56,7 @@ class Problem:
     max_iter: int
     absolute: bool = False
     products: FoldProducts | None = None
+    offset: Floats | None = None
 
     def __post_init__(self) -> None:
         check_number("tol", self.tol)
@@ -72,8 +74,9 @@ class Problem:
         return min(self.tol, (self.tol if self.absolute else _STEP_MARGIN * self.tol) ** 2)
 
     def _arguments(self) -> dict[str, Any]:
-        names = ("X", "y", "datafit", "penalty", "fit_intercept", "sample_weight")
-        return {name: getattr(self, name) for name in names}
+        names = ("X", "y", "datafit", "penalty", "sample_weight", "offset")
+        intercept = self.fit_intercept and not isinstance(self.datafit, Cox)  # there, 0 is best too
+        return {name: getattr(self, name) for name in names} | {"fit_intercept": intercept}
 
     def on(self, rows: Any) -> "Problem":
         """Return the problem on these samples. The others get no weight, so X is not copied."""
@@ -81,8 +84,10 @@ class Problem:
         return replace(self, sample_weight=counts * self.weights)
 
     def at(self, alpha: float) -> "Problem":
-        """Return the problem with another strength of penalty."""
+        """Return the problem with another strength of penalty, or another upper bound."""
         penalty: Any = self.penalty
+        if isinstance(penalty, Box):
+            return replace(self, penalty=Box(penalty.lower, alpha))
         if isinstance(penalty, Penalty):
             return replace(self, penalty=replace(self.penalty, alpha=alpha))
         return replace(
@@ -93,17 +98,23 @@ class Problem:
         """Return the least alpha that gives the null model."""
         return alpha_max(**self._arguments())
 
+    def predictor(self, fit: Answer) -> Floats:
+        """Return the fit's linear predictor."""
+        return self.X @ fit.coef + fit.intercept + (0.0 if self.offset is None else self.offset)
+
     def solve(self, start: Any = None) -> Answer:
         """Fit from `start`, or from zero."""
         return self._tightened(self._run(start, self._aim, self.max_iter))
 
     def path(self, alphas: Floats, start: Any = None, verbose: Any = False) -> list[Answer]:
         """Fit for each alpha."""
+        if isinstance(self.penalty, Box):
+            return [self.at(alpha).solve(start) for alpha in alphas]
         mute_solver(__name__)
         options: dict[str, Any] = {"tol": self._aim, "max_iter": self.max_iter}
         options["_products"] = self.products
         fits = path(
-            **self._arguments(), **options, alphas=alphas, coef_init=start, progress=bool(verbose)
+            **self._arguments(), **options, alphas=alphas, coef_init=start, verbose=bool(verbose)
         )
         columns = fits.coefs, fits.intercepts, fits.n_iters.tolist(), fits.certificates.tolist()
         answers = [Answer(*row) for row in zip(*columns, strict=True)]
@@ -135,7 +146,7 @@ class Problem:
         return fit
 
     def _violation(self, fit: Answer) -> float:
-        z, weights = self.X @ fit.coef + fit.intercept, self.weights
+        z, weights = self.predictor(fit), self.weights
         if isinstance(self.datafit, SVMDual):
             assert fit.dual_coef is not None
             return box_violation(fit.dual_coef, self.y * z - 1, 0.0, self.penalty.upper * weights)
@@ -164,9 +175,18 @@ class Problem:
         where = f" in {len(short)} of {len(fits)} fits" if len(fits) > 1 else ""
         violation = f", the violation {worst.violation:.2e}," if self.absolute else ""
         advice = "max_iter or tol" if worst.n_iter >= self.max_iter else "tol, or rescale X"
+        cause = (
+            f"After {worst.n_iter} iterations the certificate is {worst.certificate:.2e}"
+            f"{violation} and tol is {self.tol:.2e}. Raise {advice}."
+        )
+        if math.isinf(worst.certificate):
+            cause = (
+                "It has no minimiser: the features separate the classes, events or zero counts "
+                "where the penalty is flat or absent, so the coefficients' sizes are arbitrary. "
+                "Use a stronger penalty, or a convex one on every feature."
+            )
         warnings.warn(
-            f"Objective did not converge{where}. After {worst.n_iter} iterations the certificate "
-            f"is {worst.certificate:.2e}{violation} and tol is {self.tol:.2e}. Raise {advice}.",
+            f"Objective did not converge{where}. {cause}",
             ConvergenceWarning,
             stacklevel=_users_level(),
         )

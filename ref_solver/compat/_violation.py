@@ -4,20 +4,37 @@ from typing import Any
 
 import numpy as np
 
-from ref_solver._typing import Floats
+from ref_solver._typing import Floats, Indices
 from ref_solver.penalties import Box, Groups, Penalty, SparseGroup
+
+
+def _blocks(penalty: Any, coef: Floats) -> tuple[Any, Indices]:
+    """Return the penalty on each block's norm, and the block of each entry of `coef`."""
+    scalar = penalty if isinstance(penalty, Penalty) else penalty.penalty
+    blocks = np.arange(coef.size if scalar is penalty else len(coef))
+    if isinstance(penalty, Groups):
+        order, sizes = penalty.partition(len(coef))
+        blocks[order] = np.arange(sizes.size).repeat(sizes)
+    return scalar, blocks.repeat(coef.size // blocks.size)
+
+
+def penalty_value(penalty: Any, coef: Floats) -> float:
+    """Return the value of a penalty that acts on each entry, or on each block's norm."""
+    scalar, blocks = _blocks(penalty, coef)
+    lower, upper = scalar.interval
+    if coef.min() < lower or coef.max() > upper:
+        return np.inf
+    sizes = coef.ravel() if scalar is penalty else np.sqrt(np.bincount(blocks, coef.ravel() ** 2))
+    used, parameters = np.flatnonzero(sizes), scalar.parameters
+    weights = np.ones(sizes.size) if scalar.weights is None else np.array(scalar.weights)
+    return float(weights[used] @ [scalar.value(x, *parameters) for x in sizes[used].tolist()])
 
 
 def largest_violation(penalty: Any, coef: Floats, gradient: Floats) -> float:
     """Return the largest distance from a block's negative gradient to its subdifferential."""
     if isinstance(penalty, Box):
         return box_violation(coef.T, gradient.T, penalty.lower, penalty.upper)
-    scalar = penalty if isinstance(penalty, Penalty) else penalty.penalty
-    blocks = np.arange(coef.size if scalar is penalty else len(coef))
-    if isinstance(penalty, Groups):
-        order, sizes = penalty.partition(len(coef))
-        blocks[order] = np.arange(sizes.size).repeat(sizes)
-    blocks = blocks.repeat(coef.size // blocks.size)
+    scalar, blocks = _blocks(penalty, coef)
     coef, gradient = coef.ravel(), gradient.ravel()
 
     norms = np.sqrt(np.bincount(blocks, coef**2))

@@ -13,6 +13,22 @@ from ref_solver.datafits.base import BinSums
 
 #: The logarithm of a ratio of risks beyond which the smaller is near underflow.
 FAINT = 600.0
+# Times this close, relatively, are tied. It is the tolerance of R's survival package.
+_TIED = 1.5e-8
+
+
+def tied_times(times: Floats) -> Floats:
+    """Replace times that differ by rounding alone by the least of them.
+
+    The tolerance is a share of the time, or of the times' range if that is less, as for dates.
+    """
+    distinct, places = np.unique(times, return_inverse=True)
+    sizes = np.abs(distinct[1:])
+    if sizes.size:
+        sizes = np.maximum(sizes, 1e-4 * np.median(sizes))  # a difference near 0 rounds no finer
+    scales = np.minimum(sizes, np.maximum(np.ptp(distinct), 1e-6 * sizes))
+    first = np.append(True, np.diff(distinct) > _TIED * scales)
+    return distinct[first][first.cumsum() - 1][places].reshape(times.shape)
 
 
 def event_column(y: Floats) -> Floats:
@@ -43,10 +59,12 @@ class Timeline(NamedTuple):
 def timeline(y: Floats) -> Timeline:
     """Lay out (time, event), (start, stop, event) or (start, stop, event, stratum)."""
     event, zeros = event_column(y) == 1, np.zeros(len(y), dtype=np.intp)
-    stop = y[:, 0 if y.shape[1] == 2 else 1]
+    spans = tied_times(y[:, : 1 if y.shape[1] == 2 else 2])
+    start, stop = spans[:, 0], spans[:, -1]
     times = np.unique(stop[event])
     leave = times.searchsorted(stop, side="right")
-    enter = zeros if y.shape[1] == 2 else times.searchsorted(y[:, 0], side="right")
+    enter = zeros if y.shape[1] == 2 else times.searchsorted(start, side="right")
+    enter = np.minimum(enter, leave - event)  # an event is at risk, however short its interval
     if y.shape[1] < 4:
         return Timeline(times, np.array([0, times.size]), enter, leave, event, zeros)
     labels, strata = np.unique(y[:, 3], return_inverse=True)

@@ -3,11 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from functools import cache
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from ref_solver._typing import Floats, Indices
+from ref_solver.datafits.compiled import Form
+
+# A loss below this share of its terms would lose too many digits as their sum.
+_CANCELLED = 1e-3
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,11 @@ class Datafit:
     multicolumn_target: ClassVar[bool] = False
 
     conjugate: ClassVar[Callable[..., Floats] | None] = None
+
+    @property
+    def has_link(self) -> bool:
+        """Whether z is a logarithm, of odds, a mean or a hazard, or the like."""
+        return self.shift_invariant or not inherits(self, Datafit, "inverse_link")
 
     def value(self, y: Floats, z: Floats) -> Floats:
         raise NotImplementedError(f"{type(self).__name__} does not define value(y, z).")
@@ -92,12 +102,23 @@ class Datafit:
         return None
 
     def goodness_of_fit(self, y: Floats, z: Floats, weights: Floats) -> float | None:
-        """Return a regression's `score`, or None for R². The weights are positive and sum to 1."""
+        """Return a regression's `score`, or None for R². The weights are positive and sum to 1.
+
+        If it takes a keyword `null`, then with an offset that is the null model's predictor.
+        """
         return None
 
     def fold_labels(self, y: Floats) -> np.ndarray | None:
         """Return a label per sample for a regression's default folds to share out, or None."""
         return None
+
+    def as_mean(self) -> "Datafit":
+        """Return the datafit that is the mean over samples of `value`."""
+        return self
+
+    def sort_keys(self, y: Floats) -> Floats:
+        """Return what rows that are sorted by the target are sorted by, in one column or more."""
+        return y
 
 
 #: sums(weights, bins, n_bins) returns each column's weighted sum over each bin of samples.
@@ -130,6 +151,27 @@ class ExactHessian(NamedTuple):
         return hessian + self.diagonal.sum() * 1e-6 + np.diag(1e-14 * self.diagonal.sum(axis=1))
 
 
+class Evaluated(NamedTuple):
+    """F and minus its gradient at predictors of shape (n_points, n_outputs, n).
+
+    A loss with |f'''| <= f'' may give |f'| / f'' for each sample, which spares its conjugate.
+    """
+
+    z: Floats
+    values: Floats
+    residuals: Floats
+    ratios: Floats | None = None
+
+
+class Terms(NamedTuple):
+    """Each point's loss and the size of what it sums; each sample's gradient and |f'| / f''."""
+
+    values: Floats
+    sizes: Floats | float
+    gradient: Floats
+    ratios: Floats
+
+
 class Loss:
     """A datafit on one target: the function F(z), its derivatives and its conjugate."""
 
@@ -154,8 +196,69 @@ class Loss:
     def _value_and_gradient(self, z: Floats) -> tuple[float, Floats]:
         return self.value(z), self.gradient(z)
 
+    @property
+    def is_pointwise(self) -> bool:
+        """Whether F is a sum over samples. This and the members down to `least` are not public."""
+        return all(getattr(type(self), name) is getattr(Loss, name) for name in _FORMULAS[:3])
+
+    @property
+    def is_compiled(self) -> bool:
+        return self._declared("_compiled") is not None
+
+    @property
+    def is_least_squares(self) -> bool:
+        return bool(self._declared("_least_squares"))
+
+    @property
+    def corner(self) -> tuple[float, float, float] | None:
+        """If the loss is linear in z - y beyond a half-width: that, and the slopes on each side."""
+        return self._declared("_corner")
+
+    def compiled(self) -> Form | None:
+        form = self._declared("_compiled")
+        return form and form(self.y, self.weights)
+
+    def _declared(self, name: str) -> Any:
+        """Return a member that restates the datafit's formulas, unless a subclass changes them."""
+        kind: Any = type(self.datafit)
+        return getattr(self.datafit, name) if _holds(kind, name) else None
+
+    def at_many(self, z: Floats) -> Evaluated:
+        if terms := self._declared("_terms"):  # on tall data, exponentials are worth sharing
+            values, sizes, gradient, ratios = terms(self.y, self.weights, z[:, 0])
+            for k in np.flatnonzero(~(abs(values) >= _CANCELLED * sizes)):
+                values[k] = self.value(z[k, 0])
+            return Evaluated(z, values, (gradient * -self.weights)[:, None], ratios)
+        if self.is_compiled and self.is_pointwise:
+            y, flat = self._as_one(z)
+            values = self.datafit.value(y, flat).reshape(len(z), -1) @ self.weights
+            gradient = self.datafit.gradient(y, flat).T.reshape(z.shape[1], len(z), -1)
+            return Evaluated(
+                z, values, np.multiply(gradient.swapaxes(0, 1), -self.weights, order="C")
+            )
+        each, gradients = zip(*map(self._value_and_gradient, self._by_point(z)), strict=True)
+        return Evaluated(z, np.array(each), -np.array([g.T for g in gradients]).reshape(z.shape))
+
+    def conjugates(self, u: Floats) -> Floats:
+        """Return F* at each point, for u shaped as in `Evaluated`."""
+        if len(u) == 1 or not (self.is_compiled and self.is_pointwise):
+            return np.array([self.conjugate(each) for each in self._by_point(u)])
+        assert self.datafit.conjugate is not None
+        return (
+            self.datafit.conjugate(*self._as_one(u / self.weights)).reshape(len(u), -1)
+            @ self.weights
+        )
+
+    def _by_point(self, z: Floats) -> Floats:
+        return z.swapaxes(1, 2) if self.datafit.output_shape(self.y) else z[:, 0]
+
+    def _as_one(self, z: Floats) -> tuple[Floats, Floats]:
+        """Return y and z with the samples of all the points one after another."""
+        flat = z.swapaxes(0, 1).reshape(z.shape[1], -1)
+        return np.tile(self.y.T, len(z)).T, flat.T if self.datafit.output_shape(self.y) else flat[0]
+
     def exact_hessian(self, z: Floats) -> ExactHessian | None:
-        """Return the Hessian itself, if `curvature` only bounds it. This is not public."""
+        """Return the Hessian itself, if `curvature` only bounds it."""
         return None
 
     def least(self, z: Floats) -> float:
@@ -166,6 +269,15 @@ class Loss:
         """Return F*(u)."""
         assert self.datafit.conjugate is not None
         return float(self.weights @ self.datafit.conjugate(self.y, (u.T / self.weights).T))
+
+
+_FORMULAS = "value", "gradient", "curvature", "bind"
+
+
+@cache
+def _holds(kind: type, name: str) -> bool:
+    owner = next((parent for parent in kind.__mro__ if name in vars(parent)), None)
+    return owner is not None and all(getattr(kind, f) is getattr(owner, f) for f in _FORMULAS)
 
 
 def inherits(datafit: Datafit, parent: type[Datafit], *names: str) -> bool:

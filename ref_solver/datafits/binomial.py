@@ -6,6 +6,7 @@ import numpy as np
 
 from ref_solver._typing import Floats
 from ref_solver.datafits.base import Datafit, sigmoid, x_log_x
+from ref_solver.datafits.compiled import Form, Target, exp, pointwise
 from ref_solver.datafits.means import explained
 
 
@@ -37,15 +38,21 @@ class Binomial(Datafit):
     def curvature(self, y: Floats, z: Floats) -> Floats:
         return trial_variance(z)
 
+    def _compiled(self, y: Floats, weights: Floats) -> Form:
+        return pointwise(_evaluate, y, weights)
+
     def conjugate(self, y: Floats, u: Floats) -> Floats:
         return -least_trials_loss(y + u, 1 - y - u)
 
     def inverse_link(self, z: Floats) -> Floats:
         return sigmoid(z)
 
-    def goodness_of_fit(self, y: Floats, z: Floats, weights: Floats) -> float:
+    def goodness_of_fit(
+        self, y: Floats, z: Floats, weights: Floats, null: Floats | None = None
+    ) -> float:
         self.check(np.append(y, 0.5))  # held-out samples may all be alike
-        null = self.initial_intercept(y, weights) if y.min() < y.max() else None
+        if null is None and y.min() < y.max():
+            null = np.full_like(z, self.initial_intercept(y, weights))
         return explained(self, y, z, weights, null)
 
     def fold_labels(self, y: Floats) -> np.ndarray:
@@ -75,3 +82,12 @@ def least_trials_loss(successes: Floats, failures: Floats) -> Floats:
     most = np.maximum(successes, failures)
     odds = np.minimum(successes, failures) / most
     return (successes + failures) * np.log1p(odds) - most * x_log_x(odds)
+
+
+def _evaluate(target: Target, z: Floats, residual: Floats, curvature: Floats) -> None:
+    y, w = target.y, target.weights
+    for i in range(w.size):
+        odds = exp(z[0, i])
+        miss = 1 / (1 + odds)
+        residual[0, i] = w[i] * (y[0, i] - (1 - y[0, i]) * odds) * miss
+        curvature[0, i] = w[i] * miss * (odds * miss)

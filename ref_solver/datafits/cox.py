@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ref_solver._typing import Floats
+from ref_solver.datafits import _cox_compiled
 from ref_solver.datafits._risk_sets import FAINT, event_column, risk_sets, timeline
 from ref_solver.datafits.base import BinSums, Datafit, ExactHessian, Loss
+from ref_solver.datafits.compiled import Form
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,11 @@ class Cox(Datafit):
             )
         if not event.any():
             raise ValueError("Cox needs at least one event, but every time in y is censored.")
+        if y.shape[1] == 2 and y[:, 0].min() < 0:
+            raise ValueError(
+                f"Cox needs durations of 0 or more, got the negative time {y[:, 0].min():g}. "
+                "For times on a calendar, give (start, stop, event)."
+            )
         if y.shape[1] > 2 and (empty := y[y[:, 0] >= y[:, 1]]).size:
             raise ValueError(
                 f"Cox needs start < stop, which fails in {len(empty)} of y's rows. "
@@ -59,8 +66,14 @@ class Cox(Datafit):
         self.check(y)
         return -self.bind(y, weights).value(z)
 
+    def sort_keys(self, y: Floats) -> Floats:
+        return y[:, 0] if y.shape[1] == 2 else np.column_stack([y[:, 1], y[:, 1] - y[:, 0]])
+
     def fold_labels(self, y: Floats) -> Floats:
         return event_column(y)
+
+    def _compiled(self, y: Floats, weights: Floats) -> Form:
+        return _cox_compiled.form(timeline(y), weights, self.ties == "efron")
 
     def bind(self, y: Floats, weights: Floats) -> Loss:
         return _PartialLikelihood(self, y, weights)

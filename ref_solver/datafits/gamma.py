@@ -6,6 +6,7 @@ import numpy as np
 
 from ref_solver._typing import Floats
 from ref_solver.datafits.base import x_log_x
+from ref_solver.datafits.compiled import Form, Target, exp, pointwise
 from ref_solver.datafits.means import LogLink
 
 
@@ -27,10 +28,23 @@ class Gamma(LogLink):
     def curvature(self, y: Floats, z: Floats) -> Floats:
         return y * np.exp(-z)
 
+    def _compiled(self, y: Floats, weights: Floats) -> Form:
+        return pointwise(_evaluate, y, weights)
+
     def conjugate(self, y: Floats, u: Floats) -> Floats:
         return x_log_x(1 - u) + u * (1 + np.log(y))
 
-    def goodness_of_fit(self, y: Floats, z: Floats, weights: Floats) -> float:
+    def goodness_of_fit(
+        self, y: Floats, z: Floats, weights: Floats, null: Floats | None = None
+    ) -> float:
         if type(self) is Gamma:
-            return super().goodness_of_fit(y, z, weights)
-        return Gamma().goodness_of_fit(y, np.log(self.inverse_link(z)), weights)
+            return super().goodness_of_fit(y, z, weights, null)
+        null = None if null is None else np.log(self.inverse_link(null))
+        return Gamma().goodness_of_fit(y, np.log(self.inverse_link(z)), weights, null)
+
+
+def _evaluate(target: Target, z: Floats, residual: Floats, curvature: Floats) -> None:
+    y, w = target.y, target.weights
+    for i in range(w.size):
+        ratio = y[0, i] * exp(-z[0, i])
+        residual[0, i], curvature[0, i] = w[i] * (ratio - 1), w[i] * ratio

@@ -7,6 +7,7 @@ import numpy as np
 from ref_solver._typing import Floats
 from ref_solver._validation import check_number
 from ref_solver.datafits.base import Datafit
+from ref_solver.datafits.compiled import Form, Target, pointwise
 
 
 @dataclass(frozen=True)
@@ -33,5 +34,16 @@ class Huber(Datafit):
     def curvature(self, y: Floats, z: Floats) -> Floats:
         return 1.0 * (np.abs(z - y) <= self.delta)
 
+    def _compiled(self, y: Floats, weights: Floats) -> Form:
+        return pointwise(_evaluate, y, weights, self.delta)
+
     def conjugate(self, y: Floats, u: Floats) -> Floats:
         return u * (y + u / 2)
+
+
+def _evaluate(target: Target, z: Floats, residual: Floats, curvature: Floats) -> None:
+    y, w, delta = target.y, target.weights, target.parameter
+    for i in range(w.size):
+        error = y[0, i] - z[0, i]
+        residual[0, i] = w[i] * min(max(error, -delta), delta)
+        curvature[0, i] = w[i] if abs(error) <= delta else 0.0

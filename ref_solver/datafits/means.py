@@ -28,17 +28,22 @@ class LogLink(Datafit):
     def inverse_link(self, z: Floats) -> Floats:
         return np.exp(z)
 
-    def goodness_of_fit(self, y: Floats, z: Floats, weights: Floats) -> float:
+    def goodness_of_fit(
+        self, y: Floats, z: Floats, weights: Floats, null: Floats | None = None
+    ) -> float:
         self.check(np.append(y, 1.0))  # held-out samples may all be zero
-        null = self.initial_intercept(y, weights) if y.any() else None
+        if null is None and y.min() < y.max():
+            null = np.full_like(z, self.initial_intercept(y, weights))
         return explained(self, y, z, weights, null)
 
     def fold_labels(self, y: Floats) -> np.ndarray:
         return y > 0
 
 
-def explained(datafit: Datafit, y: Floats, z: Floats, weights: Floats, null: float | None) -> float:
-    """Return D², the share of the deviance of the constant predictor `null` that z explains.
+def explained(
+    datafit: Datafit, y: Floats, z: Floats, weights: Floats, null: Floats | None
+) -> float:
+    """Return D², the share of the deviance of the predictor `null` that z explains.
 
     None stands for a constant that fits y exactly. As with R², only a perfect fit then scores 1.
     """
@@ -46,8 +51,9 @@ def explained(datafit: Datafit, y: Floats, z: Floats, weights: Floats, null: flo
     left = weights @ datafit.value(y, z) - least
     total = 0.0
     if null is not None:
-        total = float(weights @ datafit.value(y, np.full_like(z, null))) - least
-    rounding = _ROUNDING * abs(least)
-    if total <= rounding or y.min() == y.max():
+        total = float(weights @ datafit.value(y, null)) - least
+    size = weights @ datafit.curvature(y, z) if null is None and datafit.has_link else 0.0
+    rounding = _ROUNDING * (abs(least) + size)
+    if total <= rounding:
         return float(left <= rounding + abs(total))
     return float(1 - left / total)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ref_solver._typing import Floats
 from ref_solver.datafits.base import Datafit, ExactHessian, Loss, inherits, x_log_x
+from ref_solver.datafits.compiled import Form, Target, exp
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,10 @@ class Multinomial(Datafit):
         p = _softmax(z)
         return np.minimum(p.max(axis=1), (2 * p * (1 - p)).max(axis=1))
 
+    def _compiled(self, y: Floats, weights: Floats) -> Form:
+        rows = 1.0 * _one_hot(y, int(y.max()) + 1).T
+        return Form(Target(rows, weights), _evaluate, _hessian_times, len(rows))
+
     def conjugate(self, y: Floats, u: Floats) -> Floats:
         return x_log_x(u + _one_hot(y, u.shape[1])).sum(axis=1)
 
@@ -77,3 +82,29 @@ def _softmax(z: Floats) -> Floats:
 
 def _one_hot(y: Floats, n_classes: int) -> Floats:
     return (y == np.arange(n_classes)[:, None]).T
+
+
+def _evaluate(target: Target, z: Floats, residual: Floats, curvature: Floats) -> None:
+    y, w, p, top, total = target.y, target.weights, curvature, residual[0], residual[1]
+    for i in range(w.size):
+        top[i], total[i] = z[0, i], 0.0
+    for k in range(len(z)):
+        for i in range(w.size):
+            top[i] = max(top[i], z[k, i])
+    for k in range(len(z)):
+        for i in range(w.size):
+            p[k, i] = exp(z[k, i] - top[i])
+            total[i] += p[k, i]
+    for k in range(len(z)):
+        for i in range(w.size):
+            p[k, i] /= total[i]
+    for k in range(len(z)):
+        for i in range(w.size):
+            residual[k, i] = w[i] * (y[k, i] - p[k, i])
+
+
+def _hessian_times(target: Target, p: Floats, x: Floats, output: int, out: Floats) -> None:
+    for k in range(len(out)):
+        own = 1.0 if k == output else 0.0
+        for i in range(x.size):
+            out[k, i] = x[i] * target.weights[i] * p[output, i] * (own - p[k, i])

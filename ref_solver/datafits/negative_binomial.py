@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from ref_solver._typing import Floats
 from ref_solver._validation import check_number
 from ref_solver.datafits import binomial
+from ref_solver.datafits.compiled import Form, Target, exp, pointwise
 from ref_solver.datafits.means import LogLink
 
 
@@ -34,5 +35,17 @@ class NegativeBinomial(LogLink):
     def curvature(self, y: Floats, z: Floats) -> Floats:
         return (y + self.size) * binomial.trial_variance(z - math.log(self.size))
 
+    def _compiled(self, y: Floats, weights: Floats) -> Form:
+        return pointwise(_evaluate, y, weights, self.size)
+
     def conjugate(self, y: Floats, u: Floats) -> Floats:
         return u * math.log(self.size) - binomial.least_trials_loss(y + u, self.size - u)
+
+
+def _evaluate(target: Target, z: Floats, residual: Floats, curvature: Floats) -> None:
+    y, w, size = target.y, target.weights, target.parameter
+    for i in range(w.size):
+        mean = exp(min(z[0, i], 300.0))  # which leaves room for its square
+        miss = size / (size + mean)
+        residual[0, i] = w[i] * (y[0, i] - mean) * miss
+        curvature[0, i] = w[i] * (1 + y[0, i] * (1 / size)) * mean * miss * miss

@@ -6,6 +6,7 @@ import numpy as np
 
 from ref_solver._typing import Floats
 from ref_solver.datafits.base import Datafit
+from ref_solver.datafits.compiled import Form, Target, pointwise
 
 
 @dataclass(frozen=True)
@@ -13,7 +14,7 @@ class Quadratic(Datafit):
     """``(y - z)**2 / 2``."""
 
     max_curvature = 1.0
-    quadratic = True
+    quadratic = _least_squares = True
 
     def initial_intercept(self, y: Floats, weights: Floats) -> float | Floats:
         return weights @ y
@@ -27,6 +28,9 @@ class Quadratic(Datafit):
     def curvature(self, y: Floats, z: Floats) -> Floats:
         return np.ones(len(z))
 
+    def _compiled(self, y: Floats, weights: Floats) -> Form:
+        return pointwise(_evaluate, y, weights)
+
     def conjugate(self, y: Floats, u: Floats) -> Floats:
         return u * (y + u / 2)
 
@@ -35,7 +39,8 @@ class Quadratic(Datafit):
 class MultiTaskQuadratic(Quadratic):
     """``||y - z||**2 / 2``, for y of shape (n_samples, n_tasks)."""
 
-    multicolumn_target = True
+    multicolumn_target = _least_squares = True
+    _compiled = Quadratic._compiled
 
     def output_shape(self, y: Floats) -> tuple[int, ...]:
         if y.ndim != 2 or y.shape[1] == 0:
@@ -47,3 +52,10 @@ class MultiTaskQuadratic(Quadratic):
 
     def conjugate(self, y: Floats, u: Floats) -> Floats:
         return super().conjugate(y, u).sum(axis=1)
+
+
+def _evaluate(target: Target, z: Floats, residual: Floats, curvature: Floats) -> None:
+    y, w = target.y, target.weights
+    for k in range(len(z)):
+        for i in range(w.size):
+            residual[k, i], curvature[0, i] = w[i] * (y[k, i] - z[k, i]), w[i]

@@ -35,6 +35,10 @@ class QuantileHuber(Datafit):
     def max_curvature(self) -> float:  # type: ignore[override]
         return max(self.quantile, 1 - self.quantile) / self.delta
 
+    @property
+    def _corner(self) -> tuple[float, float, float]:
+        return self.delta, -self.quantile, 1 - self.quantile
+
     def initial_intercept(self, y: Floats, weights: Floats) -> float:
         return float(np.quantile(y, self.quantile, weights=weights, method="inverted_cdf"))
 
@@ -51,11 +55,14 @@ class QuantileHuber(Datafit):
     def conjugate(self, y: Floats, u: Floats) -> Floats:
         return u * (y + self.delta * u / (2 * self._side(u)))
 
-    def goodness_of_fit(self, y: Floats, z: Floats, weights: Floats) -> float:
-        null, reach = self.initial_intercept(y, weights), self.delta
-        for _ in range(_HALVINGS):  # the best constant is within delta of the quantile
-            reach /= 2
-            null -= reach * float(np.sign(weights @ self.gradient(y, np.full_like(y, null))))
+    def goodness_of_fit(
+        self, y: Floats, z: Floats, weights: Floats, null: Floats | None = None
+    ) -> float:
+        if null is None and y.min() < y.max():
+            null, reach = np.full_like(y, self.initial_intercept(y, weights)), self.delta
+            for _ in range(_HALVINGS):  # the best constant is within delta of the quantile
+                reach /= 2
+                null -= reach * np.sign(weights @ self.gradient(y, null))
         return explained(self, y, z, weights, null)
 
     def _side(self, excess: Floats) -> Floats:

@@ -12,3 +12,6 @@ class SqrtQuadratic(Quadratic):
     It takes `L1`, `L1L2` or `SparseGroup`, alone or in `Groups`. The solver reaches it through
     least squares, so its methods, its predictions and its deviance are those of `Quadratic`.
     """
+
+    def as_mean(self) -> Quadratic:
+        return Quadratic()

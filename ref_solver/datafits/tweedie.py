@@ -6,7 +6,8 @@ import numpy as np
 
 from ref_solver._typing import Floats
 from ref_solver._validation import check_number
-from ref_solver.datafits.base import softplus, x_log_x
+from ref_solver.datafits.base import Terms, softplus, x_log_x
+from ref_solver.datafits.compiled import Form, Target, exp, pointwise
 from ref_solver.datafits.gamma import Gamma
 from ref_solver.datafits.means import LogLink
 
@@ -44,16 +45,27 @@ class Tweedie(LogLink):
         return np.exp(a * base) * (_unit_loss(a, z - base) + zero / (a or 1.0))
 
     def gradient(self, y: Floats, z: Floats) -> Floats:
-        rising, falling = self._terms(y, z)
+        rising, falling = self._exponentials(y, z)
         return rising - falling
 
     def curvature(self, y: Floats, z: Floats) -> Floats:
-        rising, falling = self._terms(y, z)
+        rising, falling = self._exponentials(y, z)
         return (2.0 - self.power) * rising + (self.power - 1.0) * falling
 
-    def _terms(self, y: Floats, z: Floats) -> tuple[Floats, Floats]:
+    def _exponentials(self, y: Floats, z: Floats) -> tuple[Floats, Floats]:
         falling = np.minimum((1.0 - self.power) * z, 700)  # so that y = 0 meets no infinity
         return np.exp((2.0 - self.power) * z), y * np.exp(falling)
+
+    def _compiled(self, y: Floats, weights: Floats) -> Form:
+        return pointwise(_evaluate, y, weights, self.power)
+
+    def _terms(self, y: Floats, weights: Floats, z: Floats) -> Terms:
+        a, b, (rising, falling) = 2.0 - self.power, 1.0 - self.power, self._exponentials(y, z)
+        gradient, sizes = rising - falling, rising @ weights / a - falling @ weights / b
+        ratios = np.abs(gradient) / np.maximum(a * rising - b * falling, 1e-300)
+        # At either end of the powers this is no number, and the exact value is taken.
+        values = sizes + y**a @ weights / (a * b) if a * b else sizes * np.nan
+        return Terms(values, sizes, gradient, ratios)
 
     def conjugate(self, y: Floats, u: Floats) -> Floats:
         a, zero = 2.0 - self.power, y == 0
@@ -91,3 +103,10 @@ def _unit_root(a: float, v: Floats) -> Floats:
         if not step.max(initial=0) > _LAST_STEP:
             break
     return np.sign(v) * softplus(s)
+
+
+def _evaluate(target: Target, z: Floats, residual: Floats, curvature: Floats) -> None:
+    y, w, a, b = target.y, target.weights, 2 - target.parameter, 1 - target.parameter
+    for i in range(w.size):
+        rising, falling = w[i] * exp(a * z[0, i]), w[i] * y[0, i] * exp(b * z[0, i])
+        residual[0, i], curvature[0, i] = falling - rising, a * rising - b * falling

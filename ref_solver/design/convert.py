@@ -9,9 +9,10 @@ from ref_solver._frames import as_frame, refuse_categories, unpack_sparse
 from ref_solver._threads import run_all, slices
 from ref_solver._typing import Floats, Indices, Mask
 from ref_solver._validation import as_floats, as_reals, check_finite
+from ref_solver.design.chunked import as_chunked, is_chunked
 from ref_solver.design.storage import read_only
 
-Matrix = Any  # an ndarray of real numbers, or a sparse matrix whose indices have been checked
+Matrix = Any  # an ndarray of real numbers, a sparse matrix with checked indices, or `Chunked`
 
 # A column whose mean is this many standard deviations loses 4 digits to implicit centring.
 _FAR_FROM_ZERO = 100.0
@@ -24,6 +25,8 @@ _THREADED_INDICES = 8_000_000
 
 def check_matrix(X: Any) -> Matrix:
     """Check X's type, shape and sparse structure. `Design` checks that it is finite."""
+    if is_chunked(X):
+        return as_chunked(X)
     if (frame := as_frame(X)) is not None:
         refuse_categories(frame)
         X = unpack_sparse(frame)

@@ -1,12 +1,13 @@
 """A design on X as the user holds it: passes read X itself, and working sets are gathered."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy import sparse
 
+from ref_solver._lazy import lazy
 from ref_solver._typing import Floats, Indices
 from ref_solver._validation import check_finite
+from ref_solver.design.chunked import is_chunked
+from ref_solver.design.chunked_source import ChunkedSource, DenseChunks, SparseChunks
 from ref_solver.design.convert import Matrix, is_far, suspects_of_being_far, with_float64
 from ref_solver.design.dense_source import DenseSource
 from ref_solver.design.matrix import Columns, Design
@@ -26,6 +27,9 @@ def as_design(
 
     `probe` is as in `Survey`.
     """
+    if is_chunked(X):
+        kind = SparseChunks if X.is_sparse else DenseChunks
+        return RemoteDesign(kind(X, rows, centred, work, probe))
     if X.size > SMALL:
         if not sparse.issparse(X):
             return _dense_design(X, centred, work, rows, probe)
@@ -77,7 +81,7 @@ class Gathered(Columns):
         self.source, self.ids, self.scale = source, ids, scale
         self.n_samples, self.work, self.size = source.rows.size, source.work, ids.size
 
-    @cached_property
+    @lazy
     def storage(self) -> Dense | Sparse:  # type: ignore[override]
         return self.source.gather(self.ids, self.scale)
 
@@ -144,3 +148,21 @@ class HeldDesign(Gathered, Design):
     def _correlate_some(self, features: Indices, vectors: Floats) -> Floats:
         some = Gathered(self.source, self.ids[features], self._scale_of(features))
         return some.correlate(vectors)
+
+
+class RemoteDesign(HeldDesign):
+    """All the columns of a dask array. No shortcut that would take them all applies."""
+
+    source: ChunkedSource
+    is_remote, is_tall, is_narrow = True, False, False
+
+    def prepare(self, features: Indices) -> None:
+        self.source.hold(self.ids[features])
+
+    def correlate_many(self, features: Indices, vectors: Floats) -> Floats:
+        return self.correlate_some(features, vectors).T
+
+    def correlate_some(self, features: Indices, vectors: Floats) -> Floats:
+        products = super().correlate_some(features, vectors)
+        self.source.urgency[self.ids[features]] = np.abs(products).max(axis=1)
+        return products

@@ -1,12 +1,12 @@
 """A set of columns of the design matrix, as the engine sees it."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from ref_solver._lazy import lazy
 from ref_solver._threads import n_threads, run_all, slices
 from ref_solver._typing import Floats, Indices
 from ref_solver.design import passes
@@ -31,6 +31,8 @@ _NARROW = 3
 _THREADED_ENTRIES = 4_000_000
 # Where each part of a pass has a result of its own to be summed, there are at most this many.
 _MOST_LANES = 8
+# Once this share of the features is needed, reading them all is quicker than picking them out.
+_MOST_PICKED = 0.3
 _SAMPLED_LENGTHS = 20_000
 # From this many vectors on, they are interleaved, so that a sparse entry is read once for four.
 _FEW_VECTORS = 3
@@ -95,7 +97,7 @@ class Columns:
             return np.full(self.size, self.n_samples)
         return (storage.indptr[storage.ids + 1] - storage.indptr[storage.ids]).astype(np.int64)
 
-    @cached_property
+    @lazy
     def n_entries(self) -> int:
         return int(self.lengths().sum()) if self.is_sparse else self.size * self.n_samples
 
@@ -189,7 +191,7 @@ class _Weighted(Columns):
         self.base, self.factors = base, factors
         self.n_samples, self.work, self.size = base.n_samples, base.work, base.size
 
-    @cached_property
+    @lazy
     def storage(self) -> Dense | Sparse:  # type: ignore[override]
         return Columns.weighted(self.base, self.factors).storage
 
@@ -215,6 +217,9 @@ class Design(Columns):
     room : how many columns a working set can have at little cost in memory.
     survey : for dense X, what reading it has found. It may be given, if the columns are the same.
     """
+
+    #: Whether the columns lie elsewhere, so that a pass costs far more than its arithmetic.
+    is_remote = False
 
     def __init__(
         self,
@@ -287,6 +292,9 @@ class Design(Columns):
             return _Weighted(self, factors)
         return super().weighted(factors, tasks)
 
+    def prepare(self, features: Indices) -> None:
+        """Take note that these columns, a working set, are about to be read many times."""
+
     def rescale(self, factors: Floats) -> None:
         """Multiply each column by its factor, lazily."""
         self._become(self.scaled(factors))
@@ -311,6 +319,36 @@ class Design(Columns):
         if len(vectors) > 1:
             return float(np.sqrt((vectors**2).sum(axis=0).max()))
         return float(max(vectors.max(), -vectors.min()))
+
+    def dual_norms(self, vectors: Floats) -> Floats:
+        """Like `dual_norm`, for each of a stack."""
+        if not self.is_sparse:
+            flat = vectors.reshape(len(vectors), -1)
+            return np.sqrt(np.vecdot(flat, flat))
+        return np.array([self.dual_norm(each) for each in vectors])
+
+    def correlate_many(self, features: Indices, vectors: Floats) -> Floats:
+        """Return the transpose of `correlate_some`, by BLAS if X is dense."""
+        if self.is_sparse or features.size > _MOST_PICKED * self.size:
+            return self.correlate_some(features, vectors).T
+        return vectors @ self._picked(features).T
+
+    def combine_many(self, features: Indices, rows: Floats) -> Floats:
+        """Return the combination of these columns for each row of coefficients."""
+        if self.is_sparse:
+            return self.select(features).combine(rows.T.copy())
+        columns = self.in_place() if features.size > _MOST_PICKED * self.size else None
+        if columns is None or self.storage.scale.size:
+            return rows @ self._picked(features)
+        wide = np.zeros((len(rows), self.size))
+        wide[:, features] = rows
+        return wide @ columns
+
+    def _picked(self, features: Indices) -> Floats:
+        out = np.empty((features.size, self.n_samples))
+        self.select(features).read(0, self.n_samples, out)
+        self.work.entries += 2 * out.size
+        return out
 
     def correlate_some(self, features: Indices, vectors: Floats) -> Floats:
         """Like `select(features).correlate(vectors)`, by a whole product where that is faster."""

@@ -20,6 +20,10 @@ from ref_solver._typing import Floats, Indices
 ONE, TWO, THREE, FOUR = np.arange(1, 5, dtype=np.uint64)
 # Values per cache line, and lines to fetch ahead before the processor's own prefetch starts.
 _LINE, _PREFETCHED = 8, 8
+#: Centring subtracts two numbers of the size of the squared norm, so less than this is rounding.
+CENTRING_NOISE = 1e-13
+#: Stands for zero curvature: the step is then huge, but no square of it overflows.
+FLAT = 1e-140
 
 
 class Dense(NamedTuple):
@@ -103,7 +107,7 @@ def seek(columns: Sparse, j: int, row: int) -> int:
     return low
 
 
-@inline
+@routine
 def four_dots(x: Floats, a: Floats, b: Floats, c: Floats, d: Floats) -> tuple[float, ...]:
     """Return the products of x with four vectors, for which it is loaded once."""
     first = second = third = fourth = 0.0
@@ -111,6 +115,15 @@ def four_dots(x: Floats, a: Floats, b: Floats, c: Floats, d: Floats) -> tuple[fl
         first, second = first + x[i] * a[i], second + x[i] * b[i]
         third, fourth = third + x[i] * c[i], fourth + x[i] * d[i]
     return first, second, third, fourth
+
+
+@routine
+def four_axpys(
+    out: Floats, factors: tuple[float, ...], a: Floats, b: Floats, c: Floats, d: Floats
+) -> None:
+    """Add multiples of four vectors to `out`, which is stored once."""
+    for i in range(out.size):
+        out[i] += factors[0] * a[i] + factors[1] * b[i] + factors[2] * c[i] + factors[3] * d[i]
 
 
 def _dense_dot(columns: Dense, j: int, vectors: Floats, task: int) -> float:

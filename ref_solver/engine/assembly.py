@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from functools import cache, partial
+from typing import Any
 
-from ref_solver.datafits import QuantileHuber
-from ref_solver.engine.growth import grow_by_cost
+from ref_solver.engine.active_set.solver import ActiveSet
+from ref_solver.engine.continuation import descend_along
 from ref_solver.engine.model.hessian import Minimiser
 from ref_solver.engine.newton import svm_primal
 from ref_solver.engine.newton.newton import Newton
@@ -19,11 +20,9 @@ from ref_solver.engine.optimality.svm_gap import with_mismatch
 from ref_solver.engine.outer import Parts
 from ref_solver.engine.paper import growth
 from ref_solver.engine.paper.inner_solver import inner_solver
-from ref_solver.engine.path.compression import KnownGram
-from ref_solver.engine.path.extrapolation import Extrapolation
-from ref_solver.engine.path.follow import PathShortcut
-from ref_solver.engine.path.shortcuts import for_a_path, for_one_fit
+from ref_solver.engine.planner import Planner
 from ref_solver.engine.problem.point import Point
+from ref_solver.engine.problem.points import Points
 from ref_solver.engine.problem.problem import Problem
 from ref_solver.engine.problem.svm_dual import SVMDualProblem
 from ref_solver.engine.problem.working_set import InnerSolver, WorkingSet
@@ -50,52 +49,56 @@ def _with_primal_newton(parts: Parts, problem: SVMDualProblem, strategy: Strateg
     descent = tuned_minimiser(problem, strategy.anderson, most=svm_primal.cost(problem.design))
     primal = svm_primal.PrimalNewton(problem, lambda: descent.spent)
     grow, inner = partial(primal.grow, parts.grow), partial(least_squares, problem, descent)
-    return parts._replace(grow=grow, inner_solver=partial(with_shortcuts, problem, [primal], inner))
+    either = partial(with_shortcuts, [primal], inner)
+    return parts._replace(grow=grow, inner_solver=either, keeps_best=True)
 
 
 def _general(problem: Problem, strategy: Strategy) -> Parts:
-    inner = _inner_solver(problem, strategy)
     # `settle` has its own solver if it needs one, so that no Gram matrix is displaced.
-    own = cache(partial(_inner_solver, problem, strategy))
+    inner, own = (cache(partial(_inner_solver, problem, strategy)) for _ in range(2))
+    descend = partial(_descend, problem, lambda ws: inner()(ws))
     parts = Parts(
         problem,
         settle=partial(settle, problem, lambda ws: own()(ws)),
         score=partial(score_all, problem),
         grow=growth.double if strategy.working_set else growth.everything,
-        inner_solver=inner,
+        inner_solver=descend,
     )
-    shortcuts: list[Shortcut[WorkingSet, Point]] = []
-    if not problem.datafit.quadratic:
-        shortcuts.append(Retreat(problem))
     if strategy.tuned and strategy.working_set:
-        shortcuts += [
-            *for_one_fit(problem, inner, strategy.anderson),
-            Extrapolation(problem, inner),
-        ]
-        parts = parts._replace(score=Screen(problem), grow=partial(grow_by_cost, problem))
-    return parts._replace(inner_solver=partial(with_shortcuts, problem, shortcuts, inner))
-
-
-def path_shortcuts(
-    problem: Problem, strategy: Strategy, gram: KnownGram | None = None
-) -> list[PathShortcut]:
-    """Return the ways to fit several values of alpha at once."""
-    if not (strategy.tuned and strategy.working_set):
-        return []
-    return for_a_path(problem, partial(assemble, strategy=strategy), gram)
+        screen, active_set = Screen(problem), ActiveSet(problem)
+        either = partial(_either, problem, active_set, descend)
+        parts = parts._replace(
+            score=screen, grow=Planner(problem, screen, active_set), inner_solver=either
+        )
+    if problem.datafit.quadratic:
+        return parts
+    return parts._replace(
+        inner_solver=partial(with_shortcuts, [Retreat(problem)], parts.inner_solver)
+    )
 
 
 def with_shortcuts(
-    problem: Problem,
-    shortcuts: Sequence[Shortcut[WorkingSet, Point]],
-    inner: InnerSolver,
-    ws: WorkingSet,
-) -> Point:
+    shortcuts: Sequence[Shortcut[WorkingSet, Point]], inner: Any, ws: WorkingSet
+) -> Point | Points:
     """Take the first shortcut that applies and helps, or else solve on the working set."""
     for shortcut in shortcuts:
         if shortcut.price(ws) <= 0 and (point := shortcut.attempt(ws)):
             return point
+    return inner(ws)
+
+
+def _descend(problem: Problem, inner: InnerSolver, ws: WorkingSet) -> Point:
     return after_jumps(problem, ws, inner(ws))
+
+
+def _either(
+    problem: Problem, active_set: ActiveSet, descend: InnerSolver, ws: WorkingSet
+) -> Point | Points:
+    problem.design.prepare(ws.subset.features)
+    if ws.course is None or not ws.course.direct:
+        return descend_along(problem, descend, ws)
+    start = after_jumps(problem, ws, ws.point) if ws.course.jumps else ws.point
+    return active_set(ws._replace(point=start)) or start
 
 
 def _inner_solver(problem: Problem, strategy: Strategy) -> InnerSolver:
@@ -104,6 +107,6 @@ def _inner_solver(problem: Problem, strategy: Strategy) -> InnerSolver:
         solve_model = tuned_minimiser(problem, strategy.anderson)
     if problem.datafit.quadratic:
         return partial(least_squares, problem, solve_model, known={})
-    if type(problem.datafit) is QuantileHuber:
-        return PrimalDualNewton(problem, solve_model, problem.datafit)
+    if corner := problem.loss.corner:
+        return PrimalDualNewton(problem, solve_model, corner)
     return Newton(problem, solve_model, _STALE if strategy.tuned else 0.0, strategy.anderson)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ref_solver.design.matrix import Design
 from ref_solver.engine.optimality.scores import Scores
-from ref_solver.engine.paper.growth import Plan, top
+from ref_solver.engine.paper.growth import Plan, largest, top
 from ref_solver.engine.penalty.layout import BlockPenalty
 from ref_solver.engine.problem.problem import Problem
 from ref_solver.engine.quadratic import costs
@@ -21,16 +21,15 @@ _LEAP, _EPOCHS_PER_PASS = 4, 6
 _EPOCHS_PER_ROUND = 3
 # An outer iteration lowers the largest gradient by about this factor.
 _FALL = 3
-# On fewer entries, `Stages` is quicker than a whole Gram matrix.
+# On fewer entries, the active set is quicker than a whole Gram matrix.
 _LEAST_ENTRIES = 300_000
 # While the support is still changing, an accurate solve would be wasted.
-LOOSE = 0.25
-_LOOSE_BOX = 0.03
+_LOOSE, _LOOSE_BOX = 0.25, 0.03
 # Where this many epochs dwarf a pass, a solve first goes halfway, and a pass finds who else enters.
 _USUAL_EPOCHS, _HALFWAY = 20, 0.01
 # The support has settled once newcomers are this share of it, or violations this share of the
 # penalty's threshold.
-FEW_NEWCOMERS, _SMALL_VIOLATION = 0.01, 0.2
+_FEW_NEWCOMERS, _SMALL_VIOLATION = 0.01, 0.2
 # A bounded variable whose slack is within this share of the violation may soon move.
 _NEAR_BOUND = 0.1
 # One model yields about half of a float's digits. Beyond them, Anderson's weights are rounding and
@@ -38,7 +37,7 @@ _NEAR_BOUND = 0.1
 _MOST_REDUCTION = 1e-7
 
 
-def grow_by_cost(problem: Problem, scores: Scores, _: int, reduction: float) -> Plan:
+def grow_by_cost(problem: Problem, scores: Scores, reduction: float) -> Plan:
     """Grow faster than the paper where that is cheap; solve loosely until the support settles."""
     design, penalty = problem.design, scores.penalty
     count, digits = scores.values.size, -math.log10(reduction)
@@ -48,7 +47,7 @@ def grow_by_cost(problem: Problem, scores: Scores, _: int, reduction: float) -> 
         reduction = max(reduction, _MOST_REDUCTION)
     support = int(np.count_nonzero(scores.support))
     newcomers = int(np.count_nonzero((scores.values > 0) & ~scores.support))
-    size, loose = max(_FIRST_SIZE, 2 * support), LOOSE
+    size, loose = max(_FIRST_SIZE, 2 * support), _LOOSE
     everything = design.is_tall and penalty.convex and support and 2 * (support + newcomers) > count
     if everything:
         size = count
@@ -63,7 +62,7 @@ def grow_by_cost(problem: Problem, scores: Scores, _: int, reduction: float) -> 
         size = max(size, _affordable_size(design, scores, support, newcomers))
 
     small = scores.overshoot <= _SMALL_VIOLATION and support + newcomers <= size
-    if not everything and newcomers > FEW_NEWCOMERS * support:
+    if not everything and newcomers > _FEW_NEWCOMERS * support:
         if not small:
             reduction = max(reduction, loose)
         elif _dwarfs_a_pass(problem, scores):
@@ -77,7 +76,7 @@ def _affordable_size(design: Design, scores: Scores, support: int, newcomers: in
     """In text the longest columns enter first, so a little more cost admits many more."""
     cheap = costs.ITERATION / _EPOCHS_PER_ROUND
     most = max(_MOST_GROWTH * support, int(cheap / costs.VISIT))
-    best = top(scores, min(support + newcomers, most))
+    best = largest(scores.values, scores.support, min(support + newcomers, most))
     best = best[np.argsort(-np.where(scores.support[best], np.inf, scores.values[best]))]
     layout = scores.penalty.layout
     lengths = design.select(scores.subset.ids[best] * layout.width // layout.n_tasks).lengths()

@@ -8,18 +8,19 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
 
 from ref_solver import datafits as d
 from ref_solver._names import by_position
-from ref_solver._typing import Floats
+from ref_solver._typing import Floats, Indices
 from ref_solver._validation import check_flag, finite_array
-from ref_solver.estimators import inputs
+from ref_solver.estimators import inputs, levels, named, spread, summary
 from ref_solver.estimators.predictions import Predictor, is_classifier
 from ref_solver.estimators.relax import check_relax, relaxed, warn_undetermined
 from ref_solver.estimators.task import Fitted, Task, warn_unconverged
 
 #: Raise this when a stored attribute changes its meaning, and convert in `__setstate__`.
-PICKLE_FORMAT = 2
+PICKLE_FORMAT = 3
 
 
 class Versioned(BaseEstimator):
@@ -40,7 +41,11 @@ class Versioned(BaseEstimator):
         for name, parameter in inspect.signature(type(self)).parameters.items():
             if parameter.default is not parameter.empty:
                 state.setdefault(name, parameter.default)
-        super().__setstate__(state)
+        super().__setstate__(self._converted(state, version))
+
+    def _converted(self, state: dict[str, Any], version: int) -> dict[str, Any]:
+        """Return the state of a pickle in this format, in today's."""
+        return state
 
 
 class LinearModel(Versioned, Predictor):
@@ -53,11 +58,25 @@ class LinearModel(Versioned, Predictor):
     def _penalty(self) -> Any:
         raise NotImplementedError
 
-    def _task(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Task:
+    def summary(self) -> Any:
+        """Return a frame of the non-zero coefficients by name, the largest in effect first.
+
+        `standardized` is `coef` times the feature's standard deviation in the training data.
+        Where the link has one, `odds_ratio`, `rate_ratio` or `hazard_ratio` is ``exp(coef)``.
+        With several outputs, the index has the class or the task first.
+        """
+        check_is_fitted(self, "coef_")
+        return summary.coefficients(self)
+
+    def _task(self, columns: named.Columns, y: Any, sample_weight: Any) -> Task:
         """Check the arguments. X's entries are left for the solver, which reads them anyway."""
+        X, offset = columns.X, columns.offset
         if y is None:
             name = type(self).__name__
             raise ValueError(f"{name} requires y to be passed, but the target y is None.")
+        if columns.strata is not None:
+            raise ValueError(f"{type(self).__name__} takes no strata. CoxEstimator does.")
+        names = y.columns.to_numpy() if hasattr(y, "iloc") and y.ndim == 2 else None
         (X, encoding), datafit = inputs.training_matrix(X, self), self._datafit()
         classifies = is_classifier(self)
         y = inputs.class_labels(y) if classifies else finite_array("y", y)
@@ -76,6 +95,8 @@ class LinearModel(Versioned, Predictor):
             tol=self.tol,
             max_iter=self.max_iter,
             encoding=encoding,
+            target_names=names,
+            columns=columns._replace(X=None, offset=None, strata=None),
         )
         task = self._classification(task) if classifies else _regression(task)
         if task.offset is not None:
@@ -85,13 +106,14 @@ class LinearModel(Versioned, Predictor):
 
     def _classification(self, task: Task) -> Task:
         """Two classes are -1 and +1. More are one multinomial problem, or one against the rest."""
-        weights = task.sample_weight
+        task, weights = replace(task, given_weight=task.sample_weight), task.sample_weight
         classes, codes = inputs.encode(task.y, weights)
         class_weight, factors = getattr(self, "class_weight", None), None
         if class_weight is not None:
             totals = np.bincount(codes, weights).astype(np.float64)
             factors = inputs.class_factors(class_weight, classes, totals)
             weights = factors[codes] if weights is None else factors[codes] * weights
+            (classes, codes), factors = inputs.encode(task.y, weights), factors[factors > 0]
         task = replace(
             task, classes=classes, codes=codes, class_factors=factors, sample_weight=weights
         )
@@ -110,7 +132,17 @@ class LinearModel(Versioned, Predictor):
         self.coef_, self.intercept_, self.n_iter_ = fitted.coef, fitted.intercept, fitted.n_iter
         self.certificate_, self.converged_ = fitted.certificate, fitted.converged
         self._keep_optional(classes_=task.classes, dual_coef_=fitted.dual_coef)
-        self._keep_optional(_has_offset_=None if task.offset is None else True)
+        self._keep_optional(
+            _has_offset_=None if task.offset is None else True,
+            _offset_name_=task.columns and task.columns.offset_name,
+            _strata_names_=task.columns and task.columns.strata_names,
+            _level_shares_=levels.all_shares(task),
+            _target_names_=task.target_names,
+        )
+
+    def _keep_deviations(self, task: Task, features: Indices) -> None:
+        """Keep these features' standard deviations. The others' would cost a pass over X."""
+        self._measured_, self._deviations_ = features, spread.deviations(task, features)
 
     def _keep_optional(self, **attributes: Any) -> None:
         """Set these attributes; None removes what an earlier fit left."""
@@ -142,25 +174,27 @@ class SingleFit(LinearModel):
         y : array, shape (n_samples,) or (n_samples, n_targets)
         sample_weight : array, shape (n_samples,)
             An integer weight is the same as repeating the row.
-        offset : array, shape (n_samples,) or (n_samples, n_outputs)
-            A fixed part of the linear predictor. Give the new samples' offset to `predict`.
+        offset : array of shape (n_samples,) or (n_samples, n_outputs), or a column's name
+            A fixed part of the linear predictor. `predict` reads a named column from its own
+            frame; otherwise give it the new samples' offset.
         """
-        return self._fit(X, self._task(X, y, sample_weight, offset))
+        columns = named.for_fit(X, offset)
+        return self._fit(columns.X, self._task(columns, y, sample_weight))
 
     def _fit(self, X: Any, task: Task) -> Self:
-        """Do the work of `fit`, which must be the caller."""
         check_flag("warm_start", self.warm_start)
         relax = getattr(self, "relax", 1.0)
         check_relax(relax, task)
         penalised = task.solve(self._start(task) if self.warm_start else None)
         fitted = penalised if relax == 1 else relaxed(task, penalised, relax)
         self._keep(X, task, fitted)
+        self._keep_deviations(task, np.flatnonzero(np.atleast_2d(fitted.coef).any(axis=0)))
         self._keep_optional(penalised_coef_=None if relax == 1 else penalised.coef)
         if fitted.certificate == math.inf > penalised.certificate:
-            warn_undetermined(type(self).__name__, stacklevel=3)
+            warn_undetermined(type(self).__name__)
             fitted = penalised
         if not fitted.converged:
-            warn_unconverged(type(self).__name__, fitted.n_iter, fitted.certificate, task, 4)
+            warn_unconverged(type(self).__name__, fitted.n_iter, fitted.certificate, task)
         return self
 
     def _start(self, task: Task) -> Floats | None:

@@ -1,60 +1,60 @@
-"""Choose alpha from the folds' scores, and see whether the grid was wide enough."""
+"""Choose alpha from the folds' scores."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ref_solver._typing import Floats
-from ref_solver.estimators.task import FittedPath, Task
+from ref_solver.estimators.sweep import Sweep
+
+# Scores this close, relatively, are tied.
+_ROUNDING = 1e-12
 
 
-def choose(scores: Floats, rule: str) -> tuple[int, int]:
-    """Return a candidate and an alpha's index, from scores by candidate, alpha and fold.
+class Choice(NamedTuple):
+    """A candidate, the index of its `relax`, and the index of each rule's alpha."""
 
-    Ties go to the stronger penalty. The one-standard-error rule stays on the best candidate's path.
-    """
-    means = scores.mean(axis=2)
-    if not np.isfinite(means).any():
+    candidate: int
+    share: int
+    best: int
+    within_error: int
+    #: Whether the best score is below the empty model's.
+    beaten: bool
+
+
+def summarise(scores: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Return the weighted mean over the folds, which are the last axis, and its standard error."""
+    scores, weights = scores[..., weights > 0], weights[weights > 0] / weights.sum()
+    with np.errstate(all="ignore"):
+        means = (scores * weights).sum(axis=-1)
+        return means, np.sqrt((scores - means[..., None]) ** 2 @ weights / (weights.size - 1))
+
+
+def fold_weights(sweep: Sweep) -> Floats:
+    """Return each test fold's total weight, or 0 for one on which the score is undefined."""
+    task, totals = sweep.tasks[0], []
+    for _, test in sweep.splits:
+        weights = task.scoring_weight(test)
+        if sweep.scoring.scorer is None and task.sample_weight is not None:
+            weights = task.sample_weight[test]
+        totals.append(test.size if weights is None else weights.sum())
+    return np.where(np.isnan(sweep.scores).all(axis=(0, 1, 2)), 0.0, totals)
+
+
+def choose(sweep: Sweep) -> Choice:
+    """Ties go to the stronger penalty. The one-standard-error rule stays on the best one's path."""
+    weights = fold_weights(sweep)
+    means, errors = summarise(sweep.scores, weights)
+    if not (weights.any() and np.isfinite(means).any()):
         raise ValueError("No alpha has a finite score on every fold. Change scoring or cv.")
-    winner, best = np.unravel_index(np.nanargmax(means), means.shape)
-    margin = 0.0
-    if rule == "1se":
-        margin = scores[winner, best].std(ddof=1) / np.sqrt(scores.shape[2])
-    return int(winner), int(np.argmax(means[winner] >= means[winner, best] - margin))
-
-
-def edge_advice(task: Task, grid: Floats, fits: FittedPath, index: int, default: bool) -> str:
-    """Return what to do if a better alpha may lie beyond the grid, and otherwise nothing.
-
-    Nothing lies below alpha = 0, nor above an alpha that gives the null model. Of two values,
-    both are at an edge, so the choice says nothing.
-    """
-    alpha, end = grid[index], fits.alphas[-1]
-    name, weaker, stronger = "alpha", "smaller", "larger"
-    if task.takes_c:
-        name, weaker, stronger = "C", "larger", "smaller"
-    chosen = f"{name}={alpha:.3g}"
-    if np.unique(grid).size < 3 or not fits.rows.any():
-        return ""
-    if alpha == end != grid[-1]:
-        remedy = "raise max_support or max_explained"
-        return f"{chosen}, where the path stopped early. A {weaker} one may score better: {remedy}."
-    if alpha == end != 0:
-        remedy = "lower eps" if default else f"add {weaker} values to alphas"
-        return f"{chosen}, the weak edge of its grid. A {weaker} one may score better: {remedy}."
-    if alpha == grid[0] and not _is_null(task, fits, default):
-        remedy = "lower eps" if default else f"add {stronger} values to alphas"
-        return (
-            f"{chosen}, the strong edge of its grid. A {stronger} one may score better: {remedy}."
-        )
-    return ""
-
-
-def _is_null(task: Task, fits: FittedPath, default: bool) -> bool:
-    """Return whether the path's first model has no penalised coefficient."""
-    if not fits.rows[0].any():
-        return True
-    if task.takes_c:
-        return False
-    try:
-        return default or fits.alphas[0] >= task.alpha_max()
-    except ValueError:  # a ridge penalty never gives the null model
-        return False
+    means[np.isnan(means)] = -np.inf
+    finite = means.copy()
+    for own, fits in zip(finite, sweep.paths, strict=True):
+        own[:, np.flatnonzero(np.isinf(fits.certificates))] = -np.inf  # it has no minimiser
+    means = finite if np.isfinite(finite).any() else means
+    top = means.max() - _ROUNDING * abs(means.max())
+    candidate, share, best = map(int, np.unravel_index(np.argmax(means >= top), means.shape))
+    margin = np.nan_to_num(errors[candidate, share, best])
+    within = int(np.argmax(means[candidate, share] >= top - margin))
+    empty = -np.inf if sweep.empty is None else float(summarise(sweep.empty, weights)[0])
+    return Choice(candidate, share, best, within, bool(means.max() < empty - 1e-9 * abs(empty)))

@@ -15,6 +15,38 @@ from ref_solver.penalties import L1, MCP, SCAD, Groups, Penalty, Rows, SparseGro
 from ref_solver.penalties.blocks import Grouping
 
 
+class _RatioSearch(PenaltyOptions, PathSearch):
+    """A search with one path for each `l1_ratio`."""
+
+    l1_ratio: float | Sequence[float]
+
+    def _ratios(self) -> list[Any]:
+        ratios = np.atleast_1d(self.l1_ratio).tolist()
+        if not ratios:
+            raise ValueError("l1_ratio must be a number or a non-empty list of numbers.")
+        return ratios
+
+    def _at_ratio(self, ratio: float) -> Any:
+        return elastic_net(1.0, ratio, **self._modifiers())
+
+    def _candidates(self) -> list[Any]:
+        return [self._at_ratio(ratio) for ratio in self._ratios()]
+
+    def _penalty(self) -> Any:
+        return self._candidates()[0]
+
+    def _chosen(self) -> Any:
+        return self._at_ratio(self.l1_ratio_)
+
+    def _keep_choice(self, index: int) -> None:
+        self.l1_ratio_ = float(self._ratios()[index])
+
+    def _converted(self, state: dict[str, Any], version: int) -> dict[str, Any]:
+        if version < 3 and "coef_" in state:  # MCP and SCAD had no ratio
+            state.setdefault("l1_ratio_", 1.0)
+        return super()._converted(state, version)
+
+
 @documented
 @dataclass(eq=False, repr=False, kw_only=True)
 class LassoCV(PenaltyOptions, PathSearch):
@@ -30,36 +62,42 @@ class LassoCV(PenaltyOptions, PathSearch):
 
 @documented
 @dataclass(eq=False, repr=False, kw_only=True)
-class MCPRegressionCV(PenaltyOptions, PathSearch):
+class MCPRegressionCV(_RatioSearch):
     """`MCPRegression`, with `alpha_` chosen by cross-validation.
 
     Parameters
     ----------
     gamma : float
         Coefficients beyond ``gamma * alpha`` are not shrunk.
+    l1_ratio : float or list of float
+        Below 1, the rest of alpha goes to a ridge term. Several are compared.
     """
 
     gamma: float = 3.0
+    l1_ratio: float | Sequence[float] = 1.0
 
-    def _penalty(self) -> Penalty:
-        return MCP(1.0, self.gamma, **self._modifiers())
+    def _at_ratio(self, ratio: float) -> Penalty:
+        return MCP(1.0, self.gamma, ratio, **self._modifiers())
 
 
 @documented
 @dataclass(eq=False, repr=False, kw_only=True)
-class SCADRegressionCV(PenaltyOptions, PathSearch):
+class SCADRegressionCV(_RatioSearch):
     """`SCADRegression`, with `alpha_` chosen by cross-validation.
 
     Parameters
     ----------
     gamma : float
         Coefficients beyond ``gamma * alpha`` are not shrunk. It must be above 1.
+    l1_ratio : float or list of float
+        Below 1, the rest of alpha goes to a ridge term. Several are compared.
     """
 
     gamma: float = 3.7
+    l1_ratio: float | Sequence[float] = 1.0
 
-    def _penalty(self) -> Penalty:
-        return SCAD(1.0, self.gamma, **self._modifiers())
+    def _at_ratio(self, ratio: float) -> Penalty:
+        return SCAD(1.0, self.gamma, ratio, **self._modifiers())
 
 
 @documented
@@ -71,7 +109,7 @@ class GroupLassoCV(PenaltyOptions, PathSearch):
     ----------
     groups : int, list, dict or 'columns'
         The groups of features, as in `GroupLasso`. The `groups` of `fit` are groups of samples.
-    weights : array of shape (n_groups,), or dict
+    weights : array of shape (n_groups,), dict or 'sqrt_size'
         Factors on each group's penalty, 1 by default. Zero leaves it free; infinity excludes it.
     """
 
@@ -113,27 +151,6 @@ class SqrtLassoCV(PenaltyOptions, PathSearch):
         return L1(1.0, **self._modifiers())
 
 
-class _RatioSearch(PenaltyOptions, PathSearch):
-    """A search with one path for each `l1_ratio`."""
-
-    l1_ratio: float | Sequence[float]
-
-    def _ratios(self) -> list[Any]:
-        ratios = np.atleast_1d(self.l1_ratio).tolist()
-        if not ratios:
-            raise ValueError("l1_ratio must be a number or a non-empty list of numbers.")
-        return ratios
-
-    def _candidates(self) -> list[Any]:
-        return [elastic_net(1.0, ratio, **self._modifiers()) for ratio in self._ratios()]
-
-    def _penalty(self) -> Any:
-        return self._candidates()[0]
-
-    def _keep_choice(self, index: int) -> None:
-        self.l1_ratio_ = float(self._ratios()[index])
-
-
 @documented
 @dataclass(eq=False, repr=False, kw_only=True)
 class ElasticNetCV(_RatioSearch):
@@ -142,7 +159,7 @@ class ElasticNetCV(_RatioSearch):
     Parameters
     ----------
     l1_ratio : float or list of float
-        With several, `alphas_` and `cv_scores_` gain a first axis. A ratio of 0 needs `alphas`.
+        With several, `alphas_` and `cv_scores_` gain a first axis.
     """
 
     l1_ratio: float | Sequence[float] = 0.5
@@ -156,7 +173,7 @@ class MultiTaskElasticNetCV(_RatioSearch):
     Parameters
     ----------
     l1_ratio : float or list of float
-        With several, `alphas_` and `cv_scores_` gain a first axis. A ratio of 0 needs `alphas`.
+        With several, `alphas_` and `cv_scores_` gain a first axis.
     """
 
     l1_ratio: float | Sequence[float] = 0.5
@@ -164,8 +181,8 @@ class MultiTaskElasticNetCV(_RatioSearch):
     def _datafit(self) -> Datafit:
         return MultiTaskQuadratic()
 
-    def _candidates(self) -> list[Any]:
-        return [Rows(penalty) for penalty in super()._candidates()]
+    def _at_ratio(self, ratio: float) -> Rows:
+        return Rows(super()._at_ratio(ratio))
 
 
 @documented
@@ -179,16 +196,15 @@ class SparseGroupLassoCV(_RatioSearch):
         The groups of features, as in `GroupLasso`. The `groups` of `fit` are groups of samples.
     l1_ratio : float or list of float
         With several, `alphas_` and `cv_scores_` gain a first axis.
-    weights : array of shape (n_groups,), or dict
+    weights : array of shape (n_groups,), dict or 'sqrt_size'
         Factors on both terms of each group's penalty. Zero leaves it free; infinity excludes it.
     """
 
     groups: Grouping = 1
     l1_ratio: float | Sequence[float] = field(default=0.5, kw_only=True)
 
-    def _candidates(self) -> list[Any]:
-        scalars = (SparseGroup(1.0, ratio, **self._modifiers()) for ratio in self._ratios())
-        return [Groups(scalar, self.groups) for scalar in scalars]
+    def _at_ratio(self, ratio: float) -> Groups:
+        return Groups(SparseGroup(1.0, ratio, **self._modifiers()), self.groups)
 
 
 @documented
@@ -199,7 +215,7 @@ class SparseLogisticRegressionCV(_RatioSearch):
     Parameters
     ----------
     l1_ratio : float or list of float
-        With several, `alphas_` and `cv_scores_` gain a first axis. A ratio of 0 needs `alphas`.
+        With several, `alphas_` and `cv_scores_` gain a first axis.
     """
 
     l1_ratio: float | Sequence[float] = 1.0

@@ -9,6 +9,7 @@ from scipy import sparse
 from ref_solver._threads import slices
 from ref_solver._typing import Floats, Indices
 from ref_solver.datafits import Loss
+from ref_solver.design.chunked import is_chunked
 from ref_solver.estimators.task import FittedPath, Task
 
 # Samples are scored in blocks of about this many numbers, which stay in the cache.
@@ -51,6 +52,8 @@ def predictors(task: Task, rows: Indices, fits: FittedPath) -> Iterator[tuple[sl
     """Yield blocks of the rows with their predictors, by sample, alpha and output if several."""
     X, support, shape = task.X, fits.support, fits.intercepts.shape
     table = fits.rows.swapaxes(0, 1).reshape(support.size, fits.intercepts.size)
+    if is_chunked(X):
+        X, support = X.take(support), np.arange(support.size)
     if sparse.issparse(X):
         X, table = X[rows][:, support].tocsr(), np.ascontiguousarray(table)
     height = max(_BLOCK_ENTRIES // max(table.shape), _LEAST_BLOCK)

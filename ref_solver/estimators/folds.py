@@ -1,25 +1,37 @@
 """Score a path on one fold. This is what a joblib worker runs."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ref_solver._typing import Floats, Indices
-from ref_solver.estimators.deviance import deviances
+from ref_solver.estimators import levels, metrics
+from ref_solver.estimators.deviance import deviances, predictors
 from ref_solver.estimators.generic import GeneralizedLinearEstimator
 from ref_solver.estimators.relax import blend, refit
+from ref_solver.estimators.splits import Split, absent_kinds
 from ref_solver.estimators.task import FittedPath, Task
 
 
 @dataclass(frozen=True)
+class Scoring:
+    """A scorer, or None for the deviance; its name if it has one; and its keywords for all rows."""
+
+    scorer: Callable[..., float] | None
+    name: str | None
+    metadata: dict[str, Any]
+
+
+@dataclass(frozen=True)
 class FoldScores:
-    """Scores by `relax` and alpha, and the iterations and certificate of fits that fell short."""
+    """Scores by `relax` and alpha; the iterations and certificates of fits that fell short."""
 
     scores: Floats
     missed: list[tuple[int, float]]
+    last: FittedPath
 
 
 class _HeldOut(GeneralizedLinearEstimator):
@@ -27,44 +39,61 @@ class _HeldOut(GeneralizedLinearEstimator):
 
     offset: Floats | None = None
 
-    def _linear(self, X: Any, offset: ArrayLike | None) -> Floats:
-        return super()._linear(X, self.offset if offset is None else offset)
+    def _columns(self, X: Any, offset: ArrayLike | None, strata: Any = None) -> Any:
+        return super()._columns(X, self.offset if offset is None else offset)
 
 
 def score_fold(
     task: Task,
     alphas: Floats,
-    train: Indices,
-    test: Indices,
-    scorer: Callable[..., float] | None,
-    metadata: dict[str, Any],
+    split: Split,
+    scoring: Scoring,
     shares: Sequence[float],
+    start: FittedPath | None,
 ) -> FoldScores:
-    """Fit the path on `train` and score each of its models on `test`, at each value of `relax`.
-
-    `metadata` holds the scorer's keywords, for all the samples.
-    """
-    training = task.only(train)
-    fits = training.path(alphas)
-    refits = refit(training, fits, diagnose=False) if min(shares) < 1 else None
-    scores: list[ArrayLike] = []
-    for share in shares:
-        models = blend(fits, refits, share)
-        if scorer is not None:
-            keywords = {name: _held_out(v, len(task.y), test) for name, v in metadata.items()}
-            if task.sample_weight is not None:
-                keywords.setdefault("sample_weight", task.sample_weight[test])
-            keywords = {name: value for name, value in keywords.items() if value is not None}
-            if task.apply_scorer is None:
-                scores.append(_scorer_scores(task.rows(test), models, scorer, keywords))
-            else:
-                scores.append(task.apply_scorer(task, train, test, models, scorer, keywords))
-        elif task.datafit.shift_invariant and task.y.ndim == 2:
-            scores.append(_added_deviance(task, train, test, models))
-        else:
-            scores.append(-deviances(task, test, models))
+    """Fit the path on the training rows and score each of its models, at each value of `relax`."""
+    training = task.only(split[0])
+    fits = training.path(alphas, start)
+    refits = refit(training, fits) if min(shares) < 1 else None
+    scores = [
+        _scores(task, *split, levels.fill_unseen(training, blend(fits, refits, share)), scoring)
+        for share in shares
+    ]
     missed = blend(fits, refits, min(shares)).missed(task.tol)
-    return FoldScores(np.array(scores, dtype=np.float64), missed)
+    return FoldScores(np.array(scores, dtype=np.float64), missed, fits.take([-1]))
+
+
+def _scores(
+    task: Task, train: Indices, test: Indices, fits: FittedPath, scoring: Scoring
+) -> ArrayLike:
+    if scoring.scorer is None:
+        if task.datafit.shift_invariant and task.y.ndim == 2:
+            return _added_deviance(task, train, test, fits)
+        return -deviances(task, test, fits)
+    keywords = {name: _held_out(v, len(task.y), test) for name, v in scoring.metadata.items()}
+    keywords.setdefault("sample_weight", task.scoring_weight(test))
+    keywords = {name: value for name, value in keywords.items() if value is not None}
+    n_classes = None if task.classes is None else task.classes.size
+    if scoring.name and (metric := metrics.find(scoring.name, task.datafit, n_classes)):
+        weights = np.asarray(keywords.get("sample_weight", np.ones(test.size)), dtype=np.float64)
+        z = np.concatenate([block for _, block in predictors(task, test, fits)])
+        y = task.y if task.codes is None else task.codes
+        return metric(y[test], z, weights / weights.sum())
+    if scoring.name and n_classes:  # whose positive label is 1
+        task = replace(task, classes=np.arange(n_classes))
+    apply = task.apply_scorer or _scorer_scores
+    try:
+        return apply(task, train, test, fits, scoring.scorer, keywords)
+    except ValueError:
+        if not (absent := absent_kinds(task, test)).size:
+            raise
+    # A sample of each absent class, with no weight, tells the scorer that the class exists.
+    weights = np.r_[keywords.get("sample_weight", np.ones(test.size)), np.zeros(absent.size)]
+    try:
+        keywords["sample_weight"] = weights
+        return apply(task, train, np.r_[test, absent], fits, scoring.scorer, keywords)
+    except (ValueError, TypeError):
+        return np.full(len(fits.rows), np.nan)
 
 
 def _held_out(value: Any, n_samples: int, test: Indices) -> Any:
@@ -86,8 +115,14 @@ def _added_deviance(task: Task, train: Indices, test: Indices, fits: FittedPath)
 
 
 def _scorer_scores(
-    task: Task, fits: FittedPath, scorer: Callable[..., float], keywords: dict[str, Any]
+    task: Task,
+    train: Indices,
+    test: Indices,
+    fits: FittedPath,
+    scorer: Callable[..., float],
+    keywords: dict[str, Any],
 ) -> list[float]:
+    task = replace(task.rows(test), encoding=None, columns=None)
     model = _HeldOut(task.datafit)
     model.offset = task.offset
     X = task.X[:, :-1] if task.constant else task.X

@@ -2,20 +2,48 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, fields, is_dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from ref_solver.datafits import Datafit, Quadratic
 from ref_solver.estimators.base import LinearModel, SingleFit
 from ref_solver.estimators.options import FitOptions, documented
 from ref_solver.penalties import L1, Groups, Penalty, Rows
 
-#: What None stands for.
-_DEFAULTS: dict[str, Any] = {"datafit": Quadratic(), "penalty": L1(0.01)}
+
+class WithParts(LinearModel):
+    """A model whose parts' fields are nested parameters, as in `penalty__alpha`."""
+
+    #: The parts, each with what None stands for.
+    _parts: ClassVar[dict[str, Any]] = {"datafit": Quadratic(), "penalty": L1(0.01)}
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the parameters; with `deep`, the datafit's and the penalty's too."""
+        params = super().get_params(deep)
+        for part in self._parts if deep else ():
+            nested = _fields(self._part(part, params[part]))
+            params |= {f"{part}__{name}": value for name, value in nested.items()}
+        return params
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. A nested one replaces the datafit or penalty, which are immutable."""
+        for part in self._parts:
+            names = [name for name in params if name.startswith(f"{part}__")]
+            changes = {name.removeprefix(f"{part}__"): params.pop(name) for name in names}
+            given = params.get(part, getattr(self, part))
+            old = self._part(part, given)
+            # `set_params(**get_params())` leaves None as it is.
+            same = all(_fields(old).get(name, old) is value for name, value in changes.items())
+            if not same:
+                params[part] = _changed(old, changes)
+        return super().set_params(**params)
+
+    def _part(self, part: str, given: Any) -> Any:
+        return self._parts[part] if given is None else given
 
 
 @dataclass(eq=False, repr=False)
-class AnyModel(FitOptions, LinearModel):
-    """A model given by its parts. Their fields are nested parameters, as in `penalty__alpha`."""
+class AnyModel(FitOptions, WithParts):
+    """A model given by its datafit and its penalty."""
 
     datafit: Datafit | None = None
     penalty: Penalty | Rows | Groups | None = None
@@ -25,39 +53,14 @@ class AnyModel(FitOptions, LinearModel):
     class_weight: dict[Any, float] | str | None = None
 
     def _datafit(self) -> Datafit:
-        return _or_default("datafit", self.datafit)
+        return self._part("datafit", self.datafit)
 
     def _penalty(self) -> Any:
         if not isinstance(self._datafit(), Datafit):
             raise ValueError(f"datafit must be one such as Quadratic(), got {self.datafit!r}.")
         if self.class_weight is not None and not hasattr(self, "decision_function"):
             raise ValueError(f"class_weight needs a classifier's datafit, got {self._datafit()}.")
-        return _or_default("penalty", self.penalty)
-
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Return the parameters; with `deep`, the datafit's and the penalty's too."""
-        params = super().get_params(deep)
-        for part in _DEFAULTS if deep else ():
-            nested = _fields(_or_default(part, params[part]))
-            params |= {f"{part}__{name}": value for name, value in nested.items()}
-        return params
-
-    def set_params(self, **params: Any) -> Self:
-        """Set parameters. A nested one replaces the datafit or penalty, which are immutable."""
-        for part in _DEFAULTS:
-            names = [name for name in params if name.startswith(f"{part}__")]
-            changes = {name.removeprefix(f"{part}__"): params.pop(name) for name in names}
-            given = params.get(part, getattr(self, part))
-            old = _or_default(part, given)
-            # `set_params(**get_params())` leaves None as it is.
-            same = all(_fields(old).get(name, old) is value for name, value in changes.items())
-            if not same:
-                params[part] = _changed(old, changes)
-        return super().set_params(**params)
-
-
-def _or_default(part: str, given: Any) -> Any:
-    return _DEFAULTS[part] if given is None else given
+        return self._part("penalty", self.penalty)
 
 
 def _fields(part: Any) -> dict[str, Any]:

@@ -12,15 +12,22 @@ from sklearn.utils.validation import validate_data
 from ref_solver import _frames
 from ref_solver._typing import Floats, Indices
 from ref_solver._validation import as_floats, as_reals, check_finite, check_number, weight_array
+from ref_solver.design.chunked import as_chunked, is_chunked, refuse
 
 
 def training_matrix(X: Any, estimator: Any) -> tuple[Any, _frames.Encoding | None]:
     """Return X's features and, if it is a frame, how they come from its columns."""
     _ignores_unknown(estimator)
-    frame = _frames.as_frame(X)
+    frame, drop = _frames.as_frame(X), getattr(estimator, "drop", None)
     if frame is None:
+        if drop is not None:
+            raise ValueError(f"drop needs a frame's categorical columns, got {type(X).__name__}.")
         return as_matrix(X, estimator), None
+    if not frame.shape[1]:
+        raise ValueError("X is a frame with no columns, as when a selector has kept none.")
     encoding = _frames.find_encoding(frame)
+    if drop is not None:
+        encoding = _frames.without_references(encoding, frame, drop)
     features = frame if _frames.is_numeric(frame) else _frames.encode(frame, encoding)
     return as_matrix(features, estimator), encoding
 
@@ -33,16 +40,19 @@ def record_columns(estimator: Any, X: Any, encoding: _frames.Encoding | None, wi
         encoding = None  # a fold's scorer sees the features, not the frame
         vars(estimator).pop("feature_names_in_", None)
     estimator.n_features_in_ = width if encoding is None else len(encoding.names)
-    for name in ("coef_names_", "categories_"):
+    for name in ("coef_names_", "categories_", "_kept_"):
         vars(estimator).pop(name, None)
     if encoding is not None:
         estimator.coef_names_ = np.array(encoding.feature_names, dtype=object)
         if encoding.has_levels:
-            estimator.categories_ = np.fromiter(encoding.levels, dtype=object)
+            estimator.categories_ = np.fromiter((encoding.whole or encoding).levels, dtype=object)
+        if encoding.whole is not None:
+            estimator._kept_ = encoding.kept
 
 
 def new_matrix(X: Any, estimator: Any) -> Any:
-    """Return new samples' features, read as the fitted estimator read its own."""
+    """Return new samples' features, read as the estimator read its own, and reference levels."""
+    X = _frames.in_order(X, getattr(estimator, "feature_names_in_", None))
     frame, levels = _frames.as_frame(X), getattr(estimator, "categories_", None)
     if levels is None and (frame is None or _frames.is_numeric(frame)):
         matrix = as_matrix(X if frame is None else frame, estimator)
@@ -71,6 +81,8 @@ def as_matrix(X: Any, estimator: Any) -> Any:
     """Return X as a numeric array or sparse matrix, without reading or copying one that is."""
     if type(X) is np.ndarray and X.ndim == 2 and X.size and X.dtype.kind == "f":
         return X  # scikit-learn's check would take as long as a small fit's outer iteration
+    if is_chunked(X):
+        return as_chunked(X)
     _refuse_masked("X", X)
     if (frame := _frames.as_frame(X)) is not None:
         X = _frames.unpack_sparse(frame)
@@ -84,6 +96,8 @@ def checked_matrix(X: Any) -> Any:
 
     Return it as it is if it is dense, or else as CSR or CSC in float64.
     """
+    if is_chunked(X):
+        refuse("An SVM, or anything in ref_solver.compat,")
     if not sparse.issparse(X):
         X = as_reals("X", X)
         check_finite("X", X)
@@ -161,7 +175,7 @@ def class_factors(class_weight: Any, classes: np.ndarray, totals: Floats) -> Flo
     if unknown and any(label not in class_weight for label in known):
         raise ValueError(f"class_weight names {unknown}, but the classes in y are {known}.")
     for label, factor in class_weight.items():
-        check_number(f"class_weight[{label!r}]", factor, strict=True)
+        check_number(f"class_weight[{label!r}]", factor)
     return np.array([class_weight.get(label, 1.0) for label in known], dtype=np.float64)
 
 

@@ -8,9 +8,11 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from ref_solver._typing import Floats
+from ref_solver._typing import Floats, Indices
 from ref_solver.datafits import Multinomial
+from ref_solver.design.chunked import is_chunked
 from ref_solver.estimators.base import LinearModel
+from ref_solver.estimators.levels import unseen_effects
 from ref_solver.estimators.relax import warn_undetermined
 from ref_solver.estimators.task import FittedPath, Task
 from ref_solver.result import PathResult, Work
@@ -21,9 +23,16 @@ _ARRAYS = ("support", "rows", "alphas", "intercepts", "objectives", "certificate
 class _EstimatorPath(PathResult):
     """A path that reads X as its estimator does."""
 
-    def _matrix(self, X: Any) -> Any:
-        model = vars(self).get("_model")
-        return super()._matrix(X if model is None else model._matrix(X))
+    def _product(self, X: Any, support: Indices, table: Floats, offset: Any) -> tuple[Floats, Any]:
+        if (model := vars(self).get("_model")) is None:
+            return super()._product(X, support, table, offset)
+        X, offset = model._columns(X, offset)[:2]
+        X, support = (
+            model._matrix(X),
+            model._kept_[support] if hasattr(model, "_kept_") else support,
+        )
+        z = X.product(support, table) if is_chunked(X) else X[:, support] @ table
+        return z + unseen_effects(model, X, support, table), offset
 
 
 class KeptPath(LinearModel):
@@ -40,6 +49,7 @@ class KeptPath(LinearModel):
         kept |= {"converged": fits.certificates <= task.tol, "work": np.array(astuple(fits.work))}
         kept |= {"has_offset": task.offset is not None}
         self._keep_optional(**{f"_path_{name}_": value for name, value in kept.items()})
+        self._keep_deviations(task, kept["support"])
 
     @property
     def path_(self) -> PathResult:
@@ -58,6 +68,8 @@ class KeptPath(LinearModel):
             **kept,
             datafit=datafit,
             has_offset=vars(self)["_path_has_offset_"],
+            _names=getattr(self, "coef_names_", None),
+            _deviations=getattr(self, "_deviations_", None),
             _model=copy.copy(self),  # which a later fit leaves as it is
         )
 
@@ -78,7 +90,7 @@ class KeptPath(LinearModel):
         model, index = copy.copy(self), fits._index(alpha)
         model._move_to(fits, index)
         if fits.certificates[index] == math.inf and getattr(self, "relax_", 1) < 1:
-            warn_undetermined(type(self).__name__, stacklevel=2)
+            warn_undetermined(type(self).__name__)
         return model
 
     def _move_to(self, fits: PathResult, index: int) -> None:

@@ -22,6 +22,7 @@ class FitOptions:
     tol: float = 1e-6
     max_iter: int = 100
     handle_unknown: str = "error"
+    drop: str | Mapping[Any, Any] | None = None
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -44,7 +45,8 @@ _SHARED = {
     "class_weight": "dict or 'balanced'\nFactors on the sample weights of each class.",
     "alphas": "array or int\nThe values to try, or how many. By default they start at `alpha_max`.",
     "n_alphas": "int\nThe size of the default grid.",
-    "eps": "float\nThe default grid's smallest value over its largest.",
+    "eps": "float\nThe grid's smallest value over its largest. By default it is 1e-3 at first,\n"
+    "and the grid grows until the best alpha is inside it. A pure ridge's spans its square.",
     "max_support": "int\nStop the path before the first fit that uses more features than this.",
     "max_explained": "float\nStop the path once a fit explains this share of the null deviance.",
     "cv": "int, splitter or list of (train, test)\nBy default 5 folds, each with all classes.",
@@ -57,7 +59,8 @@ _SHARED = {
     "fit_intercept": "bool\nWhether to fit an unpenalised intercept.",
     "tol": "float\nThe bound on `certificate_`, which is free of units. See `ref_solver.solve`.",
     "max_iter": "int\nThe most outer iterations.",
-    "handle_unknown": "'error' or 'ignore'\n'ignore' gives a level unseen at fit no effect.",
+    "handle_unknown": "'error' or 'ignore'\n'ignore' gives a level unseen at fit the mean effect.",
+    "drop": "'first' or dict\nReference levels, which get no coefficient. A dict is by column.",
     "warm_start": "bool\nWhether `fit` starts from the last solution.",
 }
 

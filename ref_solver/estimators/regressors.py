@@ -63,13 +63,16 @@ class MCPRegression(_Regressor):
     gamma : float
         Coefficients beyond ``gamma * alpha`` are not shrunk. It must be positive; infinity gives
         the Lasso.
+    l1_ratio : float
+        Below 1, the penalty is that at ``alpha * l1_ratio``, and the rest of alpha is a ridge term.
     """
 
     alpha: float = 1.0
     gamma: float = 3.0
+    l1_ratio: float = 1.0
 
     def _penalty(self) -> Penalty:
-        return MCP(self.alpha, self.gamma, **self._modifiers())
+        return MCP(self.alpha, self.gamma, self.l1_ratio, **self._modifiers())
 
 
 @documented
@@ -84,13 +87,16 @@ class SCADRegression(_Regressor):
     gamma : float
         Coefficients beyond ``gamma * alpha`` are not shrunk. It must be above 1; infinity gives
         the Lasso.
+    l1_ratio : float
+        Below 1, the penalty is that at ``alpha * l1_ratio``, and the rest of alpha is a ridge term.
     """
 
     alpha: float = 1.0
     gamma: float = 3.7
+    l1_ratio: float = 1.0
 
     def _penalty(self) -> Penalty:
-        return SCAD(self.alpha, self.gamma, **self._modifiers())
+        return SCAD(self.alpha, self.gamma, self.l1_ratio, **self._modifiers())
 
 
 @documented
@@ -105,7 +111,7 @@ class GroupLasso(_Regressor):
         or a label for each column. 'columns' makes a group of each column of a frame.
     alpha : float
         The penalty's strength.
-    weights : array of shape (n_groups,), or dict
+    weights : array of shape (n_groups,), dict or 'sqrt_size'
         Factors on each group's penalty, 1 by default. Zero leaves it free; infinity excludes it.
     """
 
@@ -179,7 +185,7 @@ class SparseGroupLasso(_Regressor):
         The penalty's strength.
     l1_ratio : float
         From 0, the group Lasso, to 1, the Lasso.
-    weights : array of shape (n_groups,), or dict
+    weights : array of shape (n_groups,), dict or 'sqrt_size'
         Factors on both terms of each group's penalty. Zero leaves it free; infinity excludes it.
     """
 

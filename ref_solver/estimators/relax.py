@@ -13,16 +13,12 @@ from scipy import sparse
 
 from ref_solver._typing import Floats
 from ref_solver._validation import check_number
-from ref_solver.datafits import Datafit, Multinomial, SVMDual
-from ref_solver.datafits.base import inherits
+from ref_solver.datafits import Multinomial, SVMDual
+from ref_solver.design.chunked import is_chunked
 from ref_solver.estimators.inputs import checked_matrix
 from ref_solver.estimators.task import ConvergenceWarning, Fitted, FittedPath, Task
-from ref_solver.penalties import L1, L1L2, Box
-
-# If a refit has a solution, a ridge of this share of the null model's curvature barely moves its
-# predictor. If the loss only decays like exp(-z), the ridge holds z near 14, and without it z
-# passes 20 on the way to the fine tolerance.
-_RIDGE, _FINE, _DRIFT = 1e-8, 1e-12, 1.0
+from ref_solver.penalties import L1, Box
+from ref_solver.result import users_level
 
 
 def check_relax(relax: Any, task: Task) -> None:
@@ -57,18 +53,16 @@ def blend(fits: FittedPath, refits: FittedPath | None, relax: float) -> FittedPa
     )
 
 
-def refit(task: Task, fits: FittedPath, diagnose: bool = True) -> FittedPath:
-    """Refit each model without its penalty, on the features that it uses.
-
-    Without `diagnose`, a refit that has no unique finite solution passes as any other.
-    """
+def refit(task: Task, fits: FittedPath) -> FittedPath:
+    """Refit each model without its penalty, on the features that it uses."""
     rows, intercepts = fits.rows.copy(), fits.intercepts.copy()
     n_iters, certificates = np.zeros(len(rows), dtype=np.int64), np.zeros(len(rows))
-    scalar = getattr(task.penalty, "penalty", task.penalty)
+    scalar = task.scalar
     if isinstance(scalar, Box):  # a constraint alone: the fit is its own refit
         return replace(fits, n_iters=n_iters)
     X = checked_matrix(task.X).tocsc() if sparse.issparse(task.X) else task.X
-    bare = replace(task, X=X[:, fits.support], penalty=_constraint(scalar))
+    X = X.take(fits.support) if is_chunked(X) else X[:, fits.support]
+    bare = replace(task, X=X, penalty=_constraint(scalar))
     bare = replace(bare, standardize=task.standardize and isinstance(bare.penalty, Box))
     for column, part in enumerate(bare.parts()):
         where = (..., column) if task.separate else (...,)
@@ -78,7 +72,7 @@ def refit(task: Task, fits: FittedPath, diagnose: bool = True) -> FittedPath:
             if not used.size:  # the null model has no penalty to shed
                 continue
             if last is None or not np.array_equal(used, last):
-                fitted = _solve(replace(part, X=part.X[:, used]), coef[used], diagnose)
+                fitted = _solve(replace(part, X=part.X[:, used]), coef[used])
                 n_iters[k], last = max(n_iters[k], fitted.n_iter), used
             coef[used] = fitted.coef.T.reshape(coef[used].shape)
             shifts[k] = np.reshape(fitted.intercept, shifts.shape[1:])
@@ -96,63 +90,33 @@ def _constraint(scalar: Any) -> L1 | Box:
     return Box(lower, upper)
 
 
-def _solve(task: Task, start: Floats, diagnose: bool) -> Fitted:
-    """Solve one unpenalised problem, and see whether its solution exists."""
-    datafit, start = task.datafit, np.atleast_2d(start.T)
-    # A loss of the residual grows in every direction. One with a link may decay for ever.
-    linked = datafit.shift_invariant or not inherits(datafit, Datafit, "inverse_link")
-    if diagnose and (linked or datafit.classifies) and isinstance(task.penalty, L1):
-        fitted = _solve_if_finite(task, start)
-    else:
-        fitted = task.solve(start)
+def _solve(task: Task, start: Floats) -> Fitted:
+    """Solve one unpenalised problem."""
+    fitted = task.solve(np.atleast_2d(start.T))
     n_samples = len(task.y) if task.sample_weight is None else np.count_nonzero(task.sample_weight)
-    if diagnose and task.X.shape[1] + task.fit_intercept > n_samples:
+    if task.X.shape[1] + task.fit_intercept > n_samples or _clears_margins(task, fitted):
         fitted = replace(fitted, certificate=math.inf)
-    if isinstance(datafit, Multinomial) and task.penalty.interval == (-math.inf, math.inf):
+    if isinstance(task.datafit, Multinomial) and task.penalty.interval == (-math.inf, math.inf):
         fitted = replace(fitted, coef=fitted.coef - fitted.coef.mean(axis=0))  # as the intercept
     return fitted
 
 
-def _solve_if_finite(task: Task, start: Floats) -> Fitted:
-    """Solve under a faint ridge, then without. If the second runs off, return the first."""
-    weights = np.ones(len(task.y)) if task.sample_weight is None else task.sample_weight
-    y, weights = task.y[weights > 0], weights[weights > 0] / weights.sum()
-    null = np.zeros((len(y), *task.datafit.output_shape(y)))
-    null += task.datafit.initial_intercept(y, weights)
-    curvature = float(task.datafit.bind(y, weights).curvature(null).sum())
-    ridge = L1L2(_RIDGE * curvature, 0.0, positive=task.penalty.positive)
-    held = replace(task, penalty=ridge, standardize=True, tol=_FINE).solve(start)
-    before = _predictor(task, held)
-    if not _separates(task, before):
-        free = replace(task, tol=min(task.tol, _FINE)).solve(np.atleast_2d(held.coef))
-        if np.abs(_predictor(task, free) - before).max() <= _DRIFT:
-            return replace(free, n_iter=held.n_iter + free.n_iter)
-    return replace(held, certificate=math.inf)
-
-
-def _predictor(task: Task, fitted: Fitted) -> Floats:
-    """Return z on the samples that count, a column per output, less what the loss ignores."""
-    z = task.X @ np.atleast_2d(fitted.coef).T + fitted.intercept
-    z = z if task.sample_weight is None else z[task.sample_weight > 0]
-    if isinstance(task.datafit, Multinomial):
-        return z - z.mean(axis=1, keepdims=True)
-    return z - np.median(z) if task.datafit.shift_invariant else z
-
-
-def _separates(task: Task, z: Floats) -> bool:
-    """Return whether every sample is classified rightly, so that scaling z up never hurts."""
-    if not task.datafit.classifies:
+def _clears_margins(task: Task, fitted: Fitted) -> bool:
+    """Return whether a hinge loss classifies every sample rightly, as any multiple would."""
+    if task.datafit.has_link or not task.datafit.classifies or isinstance(task.penalty, Box):
         return False
-    y = task.y if task.sample_weight is None else task.y[task.sample_weight > 0]
-    return bool((y * z[:, 0] > 0).all() if z.shape[1] == 1 else (z.argmax(axis=1) == y).all())
+    margins = task.y * (task.X @ fitted.coef[0] + fitted.intercept)
+    return bool(
+        (margins if task.sample_weight is None else margins[task.sample_weight > 0]).min() > 0
+    )
 
 
-def warn_undetermined(name: str, stacklevel: int) -> None:
+def warn_undetermined(name: str) -> None:
     """Say that a refit has no solution to converge to."""
     warnings.warn(
         f"{name}'s unpenalised refit has no unique finite solution: it has more coefficients than "
         "samples, or its features separate the classes, events or zeros. Raise alpha, or set "
         "relax=1.",
         ConvergenceWarning,
-        stacklevel=stacklevel + 1,
+        stacklevel=users_level(),
     )

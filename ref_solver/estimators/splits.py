@@ -9,6 +9,9 @@ from ref_solver._typing import Indices, Mask
 from ref_solver.estimators.task import Task
 
 Split = tuple[Indices, Indices]
+# Rows are sorted if all their steps go one way; or this share of at least this many, as when they
+# are sorted within strata.
+_ONE_WAY, _MANY_STEPS = 0.9, 20
 
 
 def make_splits(cv: Any, task: Task, metadata: dict[str, Any]) -> list[Split]:
@@ -32,11 +35,47 @@ def make_splits(cv: Any, task: Task, metadata: dict[str, Any]) -> list[Split]:
             raise ValueError(f"Fold {number} of cv does not index the samples: {error}") from None
         splits.append((train, test))
     needed = _needed(task) & counts
-    if (cv is None or isinstance(cv, numbers.Integral)) and not _spread(needed, splits):
+    counted = cv is None or isinstance(cv, numbers.Integral)
+    if counted and (_is_sorted(task, counts) or not _spread(needed, splits)):
         splits = _dealt(needed, rows[counts], len(splits))
     for number, (train, _) in enumerate(splits, start=1):
-        _check_training(task, needed, train, f"Fold {number} of cv")
+        _check_training(
+            task, needed, train, f"Fold {number} of cv", "Use a stratified splitter, with"
+        )
     return [(train, test) for train, test in splits if test.size]
+
+
+def random_halves(task: Task, subjects: Indices, rng: np.random.RandomState) -> Split:
+    """Divide the subjects in two at random, with each class, or the events, shared out evenly."""
+    rows = (
+        np.arange(subjects.size) if task.sample_weight is None else task.sample_weight.nonzero()[0]
+    )
+    needed, order = _needed(task), rng.permutation(np.unique(subjects[rows]))
+    if order.size < 2:
+        raise ValueError("Two halves need two samples, or groups of them, but X has one sample.")
+    kinds = [np.bincount(subjects[rows], kind[rows])[order] > 0 for kind in needed]
+    order = order[np.lexsort([np.arange(order.size), *kinds])]
+    first = np.isin(subjects[rows], order[::2])
+    for half in (halves := (rows[first], rows[~first])):
+        _check_training(task, needed, half, "A half-sample", "It needs")
+    return halves
+
+
+def absent_kinds(task: Task, rows: Indices) -> Indices:
+    """Return a sample of each class, or an event or a non-zero count, that these rows lack."""
+    needed = _needed(task)
+    return needed[~needed[:, rows].any(axis=1)].argmax(axis=1)
+
+
+def _is_sorted(task: Task, counts: Mask) -> bool:
+    """Return whether a regression's rows are in the order of a target, rising or falling."""
+    if task.classes is not None:
+        return False
+    keys = task.datafit.sort_keys(task.y[counts])
+    steps = np.diff(keys.reshape(len(keys), -1), axis=0)
+    up, down = (steps > 0).sum(axis=0), (steps < 0).sum(axis=0)
+    most, total = np.maximum(up, down), up + down
+    return bool(((total > 0) & (most >= np.where(total < _MANY_STEPS, 1, _ONE_WAY) * total)).any())
 
 
 def _needed(task: Task) -> Mask:
@@ -64,24 +103,23 @@ def _dealt(needed: Mask, rows: Indices, n_folds: int) -> list[Split]:
     """Deal the rows out like cards, one kind after another, from the rarest."""
     kinds = needed[np.argsort(-needed.sum(axis=1), kind="stable")][:, rows]
     folds = np.empty(rows.size, dtype=np.int64)
-    folds[np.lexsort(~kinds)] = np.arange(rows.size) % n_folds
+    folds[np.lexsort([rows, *~kinds])] = np.arange(rows.size) % n_folds
     return [(rows[folds != k], rows[folds == k]) for k in range(n_folds)]
 
 
-def _check_training(task: Task, needed: Mask, train: Indices, fold: str) -> None:
+def _check_training(task: Task, needed: Mask, train: Indices, fold: str, remedy: str) -> None:
     if train.size == 0:
         raise ValueError(f"{fold} has no sample of positive weight to train on.")
     absent = np.flatnonzero(~needed[:, train].any(axis=1))
     if absent.size and task.classes is not None:
         raise ValueError(
             f"{fold} has no training sample of class {task.classes[absent[0]]}. "
-            "Use a stratified splitter, with two samples or more in each class."
+            f"{remedy} two samples or more in each class."
         )
     for part in task.parts() if absent.size else []:
         try:
             part.datafit.check(part.y[train])
         except ValueError as error:
             raise ValueError(
-                f"{fold} cannot be fitted: {error} Use a stratified splitter, with two such "
-                "samples or more."
+                f"{fold} cannot be fitted: {error} {remedy} two such samples or more."
             ) from None

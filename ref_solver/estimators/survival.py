@@ -1,4 +1,4 @@
-"""The Cox proportional hazards model with an elastic-net penalty."""
+"""The Cox proportional hazards model with the elastic net or any other penalty."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
@@ -9,34 +9,42 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
+from ref_solver._frames import table
 from ref_solver._typing import Floats, Indices
 from ref_solver._validation import finite_array
 from ref_solver.datafits import Cox
-from ref_solver.estimators import routing
+from ref_solver.estimators import named, routing
 from ref_solver.estimators import survival_inputs as read
 from ref_solver.estimators.base import LinearModel, SingleFit
 from ref_solver.estimators.classifiers import elastic_net
 from ref_solver.estimators.cv import _RatioSearch
 from ref_solver.estimators.deviance import predictors
+from ref_solver.estimators.generic import WithParts
 from ref_solver.estimators.inputs import checked_matrix, sample_weights
 from ref_solver.estimators.options import PenaltyOptions, documented
 from ref_solver.estimators.survival_statistics import Baseline, breslow, concordance
 from ref_solver.estimators.task import Fitted, FittedPath, Task
-from ref_solver.penalties import Penalty
+from ref_solver.penalties import Groups, Penalty
 
 
-def _stratified(task: Task, strata: Any) -> Task:
-    target, labels = read.with_strata(task.y, strata)
-    return replace(task, y=target, strata=labels)
-
-
-class _SurvivalModel(LinearModel):
+class _SurvivalModel(WithParts):
     """What the two Cox estimators share: their target, their baseline hazard and their score."""
 
     method: str
     strata_: np.ndarray
     _log_jumps_: Floats
+    penalty: Penalty | Groups | None
+    _parts = {"penalty": None}
+
+    def _given_penalty(self) -> Any:
+        """Return `penalty`. If there is one, the arguments that it replaces must not be set."""
+        for name in ("alpha", "l1_ratio", "weights", "positive"):
+            value, default = getattr(self, name, None), getattr(type(self), name, None)
+            if self.penalty is not None and not np.array_equal(value, default):  # type: ignore[arg-type]
+                raise ValueError(f"Give either penalty or {name}: the penalty has its own.")
+        return self.penalty
 
     def _datafit(self) -> Cox:
         if not (isinstance(self.method, str) and self.method in ("efron", "breslow")):
@@ -46,13 +54,14 @@ class _SurvivalModel(LinearModel):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.estimator_type = tags.regressor_tags = None  # it predicts a risk, not y
-        tags.target_tags.single_output = True
+        tags.target_tags.single_output = tags.target_tags.positive_only = True
         return tags
 
-    def _survival_task(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Task:
-        """Check the arguments of `fit`, which must be the caller."""
-        target = None if y is None else read.survival_target(y, stacklevel=3)
-        return self._task(X, target, sample_weight, offset)
+    def _task(self, columns: named.Columns, y: Any, sample_weight: Any) -> Task:
+        y = None if y is None else read.survival_target(y)
+        task = super()._task(columns._replace(strata=None), y, sample_weight)
+        target, labels = read.with_strata(task.y, columns.strata)
+        return replace(task, y=target, strata=labels)
 
     def _keep_baseline(self, task: Task, fits: FittedPath) -> Floats:
         """Keep the event times and the strata. Return the hazard's log jumps under each model."""
@@ -69,6 +78,21 @@ class _SurvivalModel(LinearModel):
         )
         return log_jumps
 
+    def baseline_hazard(self) -> Any:
+        """Return Breslow's estimate where `predict` is 0, as a frame with a row per event time.
+
+        The columns are `hazard`, which is the jump at that time, `cumulative_hazard` and
+        `survival`. With strata, the index has the stratum first.
+        """
+        check_is_fitted(self, "coef_")
+        jumps, bounds = np.exp(self._log_jumps_), self._bounds_
+        total = np.concatenate([part.cumsum() for part in np.split(jumps, bounds[1:-1])])
+        index = (
+            {"stratum": self.strata_.repeat(np.diff(bounds))} if hasattr(self, "strata_") else {}
+        )
+        columns = {"hazard": jumps, "cumulative_hazard": total, "survival": np.exp(-total)}
+        return table(columns, **index, time=self._event_times_)
+
     def predict_survival(
         self, X: Any, times: ArrayLike, strata: Any = None, offset: ArrayLike | None = None
     ) -> Floats:
@@ -80,8 +104,10 @@ class _SurvivalModel(LinearModel):
         Parameters
         ----------
         times : array, shape (n_times,), in any order
-        strata : a label for each sample, or one for all. A model fitted with strata needs them.
+        strata : a label for each sample, or one for all, or a column's name. A model fitted with
+            strata needs them, unless the fit named their column.
         """
+        X, offset, strata = self._columns(X, offset, strata)[:3]
         z, grid = self._linear(X, offset), np.atleast_1d(finite_array("times", times))
         if grid.ndim != 1:
             raise ValueError(f"times must be one-dimensional, got shape {grid.shape}.")
@@ -106,12 +132,20 @@ class _SurvivalModel(LinearModel):
     ) -> float:
         """Return Harrell's C: the share of comparable pairs in which the higher risk fails first.
 
-        Equal risks count half, and a pair weighs the product of its weights. With `strata`, only
-        pairs within a stratum count; without them, all do.
+        Equal risks count half, and a pair weighs the product of its weights. Only pairs within a
+        stratum count, so a model that was fitted with strata needs them.
         """
-        z, target = self._linear(X, offset), read.survival_target(y, stacklevel=2)
+        X, offset, strata = self._scored(X, offset, strata)[:3]
+        z, target = self._linear(X, offset), read.survival_target(y)
         if len(target) != z.size:
             raise ValueError(f"X has {z.size} samples, but y has shape {target.shape}.")
+        if hasattr(self, "strata_") and strata is None:
+            raise ValueError(
+                "This model's risks compare only within strata, so score needs strata=. For "
+                "GridSearchCV, put the strata in a column of X and fit with its name."
+            )
+        if strata is not None and np.isscalar(strata):  # one for all, and no misspelt column
+            read.stratum_codes([strata], getattr(self, "strata_", np.empty(0)))
         target, weights = read.with_strata(target, strata)[0], sample_weights(sample_weight, z.size)
         weights = np.ones(z.size) if weights is None else weights
         return concordance(target[weights > 0], z[weights > 0], weights[weights > 0])
@@ -120,7 +154,7 @@ class _SurvivalModel(LinearModel):
 @documented
 @dataclass(eq=False, repr=False)
 class CoxEstimator(PenaltyOptions, _SurvivalModel, SingleFit):
-    """Minus the log partial likelihood over n, with the penalty of `ElasticNet`.
+    """Minus the log partial likelihood over n, by default with `ElasticNet`'s penalty.
 
     `predict` gives the log of the relative hazard, `predict_survival` the survival curves, and
     `score` Harrell's C. There is no intercept.
@@ -133,16 +167,21 @@ class CoxEstimator(PenaltyOptions, _SurvivalModel, SingleFit):
         From 0, a ridge penalty, to 1, an l1 penalty.
     method : 'efron' or 'breslow'
         The rule for tied event times.
+    penalty : Penalty or Groups
+        Any penalty, in place of `alpha`, `l1_ratio`, `weights` and `positive`.
     """
 
     alpha: float = 0.01
     l1_ratio: float = 0.7
     method: str = "efron"
     _: KW_ONLY
+    penalty: Penalty | Groups | None = None
     warm_start: bool = False
     fit_intercept: ClassVar[bool] = False  # type: ignore[misc]
 
-    def _penalty(self) -> Penalty:
+    def _penalty(self) -> Any:
+        if (given := self._given_penalty()) is not None:
+            return given
         return elastic_net(self.alpha, self.l1_ratio, **self._modifiers())
 
     def fit(
@@ -161,11 +200,13 @@ class CoxEstimator(PenaltyOptions, _SurvivalModel, SingleFit):
         y : array, structured array or frame
             The columns (time, event) or (start, stop, event). Named columns may have the event
             anywhere. A row is at risk for ``start < t <= stop``.
-        sample_weight, offset : arrays, shape (n_samples,)
-        strata : a label for each sample, or several columns of labels
+        sample_weight : array, shape (n_samples,)
+        offset : array of shape (n_samples,), or a column's name
+        strata : a label for each sample, several columns of labels, or the names of X's columns
             Each stratum has its own baseline hazard.
         """
-        return self._fit(X, _stratified(self._survival_task(X, y, sample_weight, offset), strata))
+        columns = named.for_fit(X, offset, strata)
+        return self._fit(columns.X, self._task(columns, y, sample_weight))
 
     def _keep(self, X: Any, task: Task, fitted: Fitted) -> None:
         super()._keep(X, task, fitted)
@@ -182,9 +223,11 @@ class CoxEstimatorCV(_SurvivalModel, _RatioSearch):
     Parameters
     ----------
     l1_ratio : float or list of float
-        With several, `alphas_` and `cv_scores_` gain a first axis. A ratio of 0 needs `alphas`.
+        With several, `alphas_` and `cv_scores_` gain a first axis.
     method : 'efron' or 'breslow'
         The rule for tied event times.
+    penalty : Penalty or Groups
+        Any penalty, in place of `l1_ratio`, `weights` and `positive`. The search sets its alpha.
     cv : int, splitter or list of (train, test)
         By default 5 folds, each with events.
     scoring : 'concordance' or callable
@@ -194,7 +237,20 @@ class CoxEstimatorCV(_SurvivalModel, _RatioSearch):
 
     l1_ratio: float | Sequence[float] = 0.7
     method: str = "efron"
+    penalty: Penalty | Groups | None = None
     fit_intercept: ClassVar[bool] = False  # type: ignore[misc]
+
+    def _at_ratio(self, ratio: float) -> Any:
+        given = self._given_penalty()
+        return super()._at_ratio(ratio) if given is None else given
+
+    def _chosen(self) -> Any:
+        return super()._chosen() if self.penalty is None else self.penalty
+
+    def _keep_choice(self, index: int) -> None:
+        super()._keep_choice(index)
+        if self.penalty is not None:
+            del self.l1_ratio_
 
     def fit(  # type: ignore[override]
         self,
@@ -210,18 +266,15 @@ class CoxEstimatorCV(_SurvivalModel, _RatioSearch):
 
         `groups` goes to the splitter: with `cv=GroupKFold()`, it keeps a subject's rows together.
         """
-        task = self._survival_task(X, y, sample_weight, offset)
+        columns = named.for_fit(X, offset, strata)
+        task = self._task(columns, y, sample_weight)
         # A scorer may read the fields of y by name.
-        named = hasattr(y, "iloc") or getattr(getattr(y, "dtype", None), "names", None)
-        task = replace(task, apply_scorer=partial(_scorer_scores, y if named else task.y))
-        task = _stratified(task, strata)
-        given = {
-            "sample_weight": sample_weight,
-            "offset": offset,
-            "groups": groups,
-            "strata": strata,
-        }
-        return self._search(X, task, *routing.route(self, self._scorer(), given, params))
+        has_fields = hasattr(y, "iloc") or getattr(getattr(y, "dtype", None), "names", None)
+        target = y if has_fields else read.survival_target(y, warn=False)
+        task = replace(task, apply_scorer=partial(_scorer_scores, target))
+        given = {"sample_weight": sample_weight, "groups": groups}
+        given |= {"offset": columns.offset, "strata": columns.strata}
+        return self._search(columns.X, task, *routing.route(self, self._scorer(), given, params))
 
     def _scorer(self) -> Any:
         if not isinstance(self.scoring, str):
@@ -230,7 +283,7 @@ class CoxEstimatorCV(_SurvivalModel, _RatioSearch):
             raise ValueError(
                 f"scoring must be None, 'concordance' or a callable, got {self.scoring!r}."
             )
-        return _HeldOut.score
+        return _concordance
 
     def _keep_path(self, task: Task, fits: FittedPath) -> None:
         super()._keep_path(task, fits)
@@ -247,25 +300,13 @@ class _HeldOut(CoxEstimator):
     test_offset: Floats | None = None
     test_strata: np.ndarray | None = None
 
-    def _linear(self, X: Any, offset: ArrayLike | None) -> Floats:
-        return super()._linear(X, self.test_offset if offset is None else offset)
+    def _columns(self, X: Any, offset: ArrayLike | None, strata: Any = None) -> named.Columns:
+        offset = self.test_offset if offset is None else offset
+        return super()._columns(X, offset, self.test_strata if strata is None else strata)
 
-    def predict_survival(
-        self, X: Any, times: ArrayLike, strata: Any = None, offset: ArrayLike | None = None
-    ) -> Floats:
-        strata = self.test_strata if strata is None else strata
-        return super().predict_survival(X, times, strata, offset)
 
-    def score(
-        self,
-        X: Any,
-        y: ArrayLike,
-        sample_weight: ArrayLike | None = None,
-        offset: ArrayLike | None = None,
-        strata: Any = None,
-    ) -> float:
-        strata = self.test_strata if strata is None else strata
-        return super().score(X, y, sample_weight, offset, strata)
+def _concordance(model: _HeldOut, X: Any, y: Any, sample_weight: Any = None) -> float:
+    return model.score(X, y, sample_weight)
 
 
 def _scorer_scores(
@@ -279,7 +320,15 @@ def _scorer_scores(
 ) -> list[float]:
     """Score each model on `test`, with its baseline hazard from `train`."""
     assert isinstance(task.datafit, Cox)
-    model, held = _HeldOut(method=task.datafit.ties), replace(task.rows(test), encoding=None)
+    if scorer is _concordance:  # which needs no baseline hazard
+        z = np.concatenate([block for _, block in predictors(task, test, fits)])
+        weights = keywords.get("sample_weight", np.ones(test.size))
+        try:
+            return [concordance(task.y[test], column, weights) for column in z.T]
+        except ValueError:  # the fold has no pair to compare
+            return [np.nan] * z.shape[1]
+    model = _HeldOut(method=task.datafit.ties)
+    held = replace(task.rows(test), encoding=None, columns=None)
     model.test_offset = held.offset
     if task.strata is not None:
         model.test_strata = task.strata[held.y[:, 3].astype(np.intp)]

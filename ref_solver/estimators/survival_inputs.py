@@ -10,10 +10,11 @@ from sklearn.exceptions import DataConversionWarning
 from ref_solver._typing import Floats, Indices
 from ref_solver._validation import finite_array
 from ref_solver.datafits import Cox
+from ref_solver.result import users_level
 
 
-def survival_target(y: Any, stacklevel: int) -> Floats:
-    """Return y as (time, event) or (start, stop, event). `stacklevel` counts from the caller."""
+def survival_target(y: Any, warn: bool = True) -> Floats:
+    """Return y as (time, event) or (start, stop, event)."""
     names = getattr(y, "columns", getattr(getattr(y, "dtype", None), "names", None))
     if names is not None and len(set(names)) == len(names) > 1:
         target = _from_fields({name: np.asarray(y[name]) for name in names})
@@ -22,12 +23,13 @@ def survival_target(y: Any, stacklevel: int) -> Floats:
     else:
         target = finite_array("y", y)
     if target.ndim and target.shape[1:] in ((), (1,)):
-        warnings.warn(
-            "y has one column, which is taken as event times with no censoring. "
-            "Give (time, event) to say which times are censored.",
-            DataConversionWarning,
-            stacklevel=stacklevel + 1,
-        )
+        if warn:
+            warnings.warn(
+                "y has one column, which is taken as event times with no censoring. "
+                "Give (time, event) to say which times are censored.",
+                DataConversionWarning,
+                stacklevel=users_level(),
+            )
         target = np.column_stack([target, np.ones(len(target))])
     if target.ndim != 2 or target.shape[1] not in (2, 3):
         raise ValueError(
@@ -106,7 +108,7 @@ def with_strata(target: Floats, strata: Any) -> tuple[Floats, np.ndarray | None]
         return target, None
     labels = stratum_labels(strata, len(target))
     if target.shape[1] == 2:
-        before = np.nextafter(target[:, 0].min(), -np.inf)
+        before = -(target[:, 0].max() or 1.0)
         target = np.column_stack([np.full(len(target), before), target])
     known = distinct(labels)
     return np.column_stack([target, stratum_codes(labels, known)]), known

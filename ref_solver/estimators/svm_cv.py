@@ -3,20 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from ref_solver.datafits import Datafit
-from ref_solver.design.convert import check_matrix
-from ref_solver.design.held import as_design
 from ref_solver.estimators.classifiers import LinearSVC
 from ref_solver.estimators.options import FitOptions, documented
 from ref_solver.estimators.search import PathSearch
+from ref_solver.estimators.spread import column_spreads
 from ref_solver.estimators.task import Task
 from ref_solver.penalties import L1L2, Penalty
-from ref_solver.result import Work
-
-# Five decades lead from nearly all samples inside the margin to a nearly hard margin.
-_EPS = 1e-5
 
 
 @documented
@@ -38,14 +31,16 @@ class LinearSVCCV(FitOptions, PathSearch):
         The values of C to try, or how many. By default they start at one over the samples' summed
         squared distance from their mean, where nearly every sample is inside the margin.
     eps : float
-        The default grid's smallest value over its largest. A lower one widens it at both ends.
+        The grid's smallest value over its largest. A lower one widens it at both ends. By default
+        it is 1e-5 at first, and the grid grows until the best C is inside it.
     """
 
     loss: str = "hinge"
     intercept_scaling: float = 1.0
     class_weight: dict[Any, float] | str | None = None
     n_alphas: int = 16
-    eps: float = _EPS
+    # Five decades lead from nearly all samples inside the margin to a nearly hard margin.
+    _eps = 1e-5
 
     @property
     def C_(self) -> float:
@@ -69,8 +64,5 @@ class LinearSVCCV(FitOptions, PathSearch):
         return self._single()._classification(task)
 
     def _strongest(self, task: Task) -> float:
-        weights = np.ones(len(task.y)) if task.sample_weight is None else task.sample_weight
-        design = as_design(check_matrix(task.X), True, Work())
-        squares, means = design.moments(weights[None] / weights.sum())
-        spread = (squares - means**2).sum()
-        return float((self.eps / _EPS) ** 0.5 / (weights.sum() * (spread if spread > 0 else 1.0)))
+        spread = max(column_spreads(task).sum(), 0.0) or len(task.y)
+        return float(((self.eps or self._eps) / self._eps) ** 0.5 / spread)

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import astuple, dataclass, field, replace
 from typing import Any
 
@@ -14,8 +14,11 @@ from ref_solver._frames import Encoding
 from ref_solver._typing import Floats, Indices
 from ref_solver.datafits import Datafit, Multinomial, SVMDual
 from ref_solver.design.fold_products import FoldProducts
+from ref_solver.estimators.named import Columns
 from ref_solver.path import alpha_max, path
 from ref_solver.solve import solve
+
+_BY_ALPHA = "rows", "intercepts", "n_iters", "certificates", "alphas", "objectives"
 
 
 class ConvergenceWarning(result.ConvergenceWarning, exceptions.ConvergenceWarning):
@@ -51,10 +54,28 @@ class FittedPath:
     work: result.Work = field(default_factory=result.Work)
 
     def missed(self, tol: float) -> list[tuple[int, float]]:
-        """Return the iterations and certificate of each fit that fell short."""
-        short = ~(self.certificates <= tol)
+        """Return the iterations and certificate of each fit that fell short of its minimiser."""
+        short = ~(self.certificates <= tol) & (self.certificates != np.inf)
         pairs = zip(self.n_iters[short].tolist(), self.certificates[short].tolist(), strict=True)
         return list(pairs)
+
+    def take(self, index: list[int]) -> "FittedPath":
+        """Return some of the models."""
+        return replace(self, **{name: getattr(self, name)[index] for name in _BY_ALPHA})
+
+    def on(self, support: Indices) -> "FittedPath":
+        """Return the same models, with a column for each of these sorted features."""
+        rows = np.zeros((len(self.rows), support.size, *self.rows.shape[2:]))
+        rows[:, support.searchsorted(self.support)] = self.rows
+        return replace(self, support=support, rows=rows)
+
+    @staticmethod
+    def joined(parts: Sequence["FittedPath"]) -> "FittedPath":
+        """Return one path after another."""
+        support = np.unique(np.concatenate([part.support for part in parts]))
+        parts = [part.on(support) for part in parts]
+        arrays = {name: np.concatenate([getattr(p, name) for p in parts]) for name in _BY_ALPHA}
+        return FittedPath(support, **arrays, work=_total_work(parts))
 
 
 @dataclass(frozen=True)
@@ -77,7 +98,12 @@ class Task:
     #: A classifier's classes, and each sample's index among them.
     classes: np.ndarray | None = None
     codes: Indices | None = None
-    #: The factors on each class that are part of `sample_weight`.
+    #: The names of y's columns, if it is a frame.
+    target_names: np.ndarray | None = None
+    #: The columns that were named as the offset or the strata, if any.
+    columns: Columns | None = None
+    #: The factors on each class that are part of `sample_weight`, and the weights without them.
+    given_weight: Floats | None = None
     class_factors: Floats | None = None
     #: The value of a last column of X that stands in for the intercept, or 0 if there is none.
     constant: float = 0.0
@@ -95,6 +121,42 @@ class Task:
         """Whether a path's values are those of C, so that the penalty weakens as they grow."""
         return self.summed or isinstance(self.datafit, SVMDual)
 
+    @property
+    def scalar(self) -> Any:
+        """The penalty on each coefficient, row or group."""
+        return getattr(self.penalty, "penalty", self.penalty)
+
+    @property
+    def is_ridge(self) -> bool:
+        """Whether the penalty is smooth at zero, so that no alpha gives the null model."""
+        unit = replace(self.scalar, alpha=1.0) if hasattr(self.scalar, "alpha") else None
+        return unit is not None and unit.slope(0.0, 1.0, *unit.parameters) == 0
+
+    def feature_groups(self) -> Indices:
+        """Return each feature's group. Without groups, each is its own."""
+        if not hasattr(self.penalty, "partition"):
+            return np.arange(self.X.shape[1])
+        order, sizes = self.penalty.partition(self.X.shape[1])
+        return np.arange(sizes.size).repeat(sizes)[order.argsort()]
+
+    def penalty_weights(self) -> Floats:
+        """Return the factor on each feature's penalty, or on that of its group."""
+        if self.scalar.weights is None:
+            return np.ones(self.X.shape[1])
+        weights, groups = np.array(self.scalar.weights), self.feature_groups()
+        if weights.size != groups.max() + 1:
+            unit = "group" if hasattr(self.penalty, "partition") else "feature"
+            raise ValueError(
+                f"weights must have one entry per {unit}, {groups.max() + 1} in all, "
+                f"got {weights.size}."
+            )
+        return weights[groups]
+
+    def scoring_weight(self, rows: Indices) -> Floats | None:
+        """Return the weights that the user gave these samples, if any."""
+        weights = self.sample_weight if self.class_factors is None else self.given_weight
+        return None if weights is None else weights[rows]
+
     def parts(self) -> list["Task"]:
         """Return a task for each of the solver's problems."""
         if not self.separate:
@@ -107,7 +169,8 @@ class Task:
 
     def rows(self, rows: Indices) -> "Task":
         """Return the task on these samples."""
-        fields = {n: getattr(self, n) for n in ("X", "y", "sample_weight", "offset", "codes")}
+        names = "X", "y", "sample_weight", "given_weight", "offset", "codes"
+        fields = {name: getattr(self, name) for name in names}
         taken = {name: value[rows] for name, value in fields.items() if value is not None}
         return replace(self, products=None, **taken)
 
@@ -138,12 +201,24 @@ class Task:
         fitted = self._join([(f.coef, f.intercept, f.n_iter, f.certificate) for f in fits])
         return replace(fitted, dual_coef=np.array(duals)) if duals else fitted
 
-    def path(self, alphas: Floats, **limits: Any) -> FittedPath:
-        """Fit for each alpha, from the strongest penalty, until any problem reaches a limit."""
+    def path(self, alphas: Floats, start: FittedPath | None = None, **limits: Any) -> FittedPath:
+        """Fit for each alpha, from the strongest penalty, until any problem reaches a limit.
+
+        `start` is the fit before the first. It is fitted again, so that a limit can end the path
+        right after it.
+        """
+        if start is None:
+            return self._path(alphas, None, limits)
+        coef = None if self.takes_c else start.on(np.arange(self.X.shape[1])).rows[0]
+        fits = self._path(np.r_[start.alphas, alphas], coef, limits)
+        return fits.take(list(range(1, fits.alphas.size)))
+
+    def _path(self, alphas: Floats, start: Floats | None, limits: dict[str, Any]) -> FittedPath:
         mute_solver()
         options: dict[str, Any] = dict(limits, tol=self.tol, max_iter=self.max_iter)
         paths = []
-        for problem in self._problems():
+        for k, problem in enumerate(self._problems()):
+            options["coef_init"] = start[:, k] if self.separate and start is not None else start
             strengths = 1 / (alphas * _total_weight(problem)) if self.summed else alphas
             paths.append(path(**problem, alphas=strengths, _products=self.products, **options))
             alphas = alphas[: paths[-1].alphas.size]
@@ -164,7 +239,7 @@ class Task:
             np.max([fits.certificates[kept] for fits in paths], axis=0),
             alphas,
             np.sum([fits.objectives[kept] for fits in paths], axis=0),
-            result.Work(*np.sum([astuple(fits.work) for fits in paths], axis=0).tolist()),
+            _total_work(paths),
         )
 
     def model(self, fits: FittedPath, k: int) -> Fitted:
@@ -206,6 +281,10 @@ class Task:
         return Fitted(coef, intercept, *state)
 
 
+def _total_work(paths: Sequence[Any]) -> result.Work:
+    return result.Work(*np.sum([astuple(fits.work) for fits in paths], axis=0).tolist())
+
+
 def _total_weight(problem: dict[str, Any]) -> float:
     weights = problem["sample_weight"]
     return len(problem["y"]) if weights is None else weights.sum()
@@ -222,18 +301,7 @@ def mute_solver(module: str = __name__) -> None:
         warnings.filterwarnings("ignore", category=category, module=pattern.pattern)
 
 
-def warn_unconverged(
-    subject: str, n_iter: int, certificate: float, task: Task, stacklevel: int = 3
-) -> None:
-    """Say how far a fit got and what to change. The warning points at the call to `fit`."""
-    advice = (
-        "Raise max_iter or tol."
-        if n_iter >= task.max_iter
-        else "It can make no more progress: raise tol, or rescale the columns of X."
-    )
-    warnings.warn(
-        f"{subject} stopped after {n_iter} iterations with a certificate of {certificate:.2e}, "
-        f"above tol={task.tol:.2e}. {advice}",
-        ConvergenceWarning,
-        stacklevel=stacklevel,
-    )
+def warn_unconverged(subject: str, n_iter: int, certificate: float, task: Task) -> None:
+    """Say how far a fit got and what to change. The warning points at the user's call."""
+    cause = result.shortfall(n_iter, certificate, task.tol, task.max_iter)
+    warnings.warn(f"{subject} {cause}", ConvergenceWarning, stacklevel=result.users_level())

@@ -39,7 +39,7 @@ class Penalty:
     ----------
     weights : one factor >= 0 per feature, row or group. Zero leaves it unpenalised, and infinity
         holds it at zero, whatever alpha is. A dict or a Series gives them by name, with 1 for
-        those left out.
+        those left out. In `Groups`, "sqrt_size" gives each group the square root of its size.
     positive : constrain the coefficients to be >= 0.
     """
 
@@ -53,6 +53,10 @@ class Penalty:
 
     #: Whether g(-x) = g(x), which `Rows` and `Groups` need.
     even: ClassVar[bool] = True
+    #: Whether g never falls as x moves away from 0, which lets a pass skip more features.
+    monotone: ClassVar[bool] = False
+    #: The field that a path varies.
+    strength: ClassVar[str] = "alpha"
 
     def __post_init__(self) -> None:
         check_flag("positive", self.positive)
@@ -73,13 +77,27 @@ class Penalty:
         return math.inf
 
     @property
+    def is_l1(self) -> bool:
+        """Whether g is ``alpha * |x|``."""
+        return False
+
+    @property
+    def entry_share(self) -> float:
+        """The share of a block's weight that goes to its entries one by one, if g is that of L1."""
+        return 0.0
+
+    @property
     def interval(self) -> tuple[float, float]:
         """The bounds on each coefficient."""
         return (0.0 if self.positive else -math.inf, math.inf)
 
 
-def _stored(given: Any) -> tuple[float, ...] | dict[Any, float]:
+def _stored(given: Any) -> tuple[float, ...] | dict[Any, float] | str:
     """Return checked weights as a tuple or, if they have names, as a dict."""
+    if isinstance(given, str):
+        if given != "sqrt_size":
+            raise ValueError(f"weights must be numbers or, for groups, 'sqrt_size', got {given!r}.")
+        return given
     weights = extended_array(
         "weights", list(given.values()) if isinstance(given, Mapping) else given
     )

@@ -21,6 +21,7 @@ class Box(Penalty):
     upper: Any
 
     even = False
+    strength = "upper"
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -16,6 +16,10 @@ class L1(Penalty):
     def concavity(self) -> float:
         return 0.0
 
+    @property
+    def is_l1(self) -> bool:
+        return type(self).value is L1.value
+
     @staticmethod
     def value(x: float, alpha: float) -> float:
         return alpha * abs(x)

@@ -22,6 +22,10 @@ class L1L2(Penalty):
     def concavity(self) -> float:
         return 0.0
 
+    @property
+    def is_l1(self) -> bool:
+        return type(self).value is L1L2.value and self.l1_ratio == 1
+
     @staticmethod
     def value(x: float, alpha: float, l1_ratio: float) -> float:
         return alpha * (l1_ratio * abs(x) + (1 - l1_ratio) * x * x / 2)

@@ -14,6 +14,8 @@ class LogSum(Penalty):
     alpha: float
     eps: float = 1.0
 
+    monotone = True
+
     def __post_init__(self) -> None:
         super().__post_init__()
         check_number("eps", self.eps, 0, strict=True)

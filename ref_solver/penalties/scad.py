@@ -11,29 +11,37 @@ from ref_solver.penalties.base import Penalty
 class SCAD(Penalty):
     """``alpha * |x|`` up to ``|x| = alpha``; the slope then falls to 0 at ``gamma * alpha``.
 
-    With an infinite gamma it is `L1`.
+    With an `l1_ratio` below 1 it is that at ``alpha * l1_ratio``, plus the ridge term
+    ``alpha * (1 - l1_ratio) * x**2 / 2``. With an infinite gamma it is `L1L2`.
     """
 
     alpha: float
     gamma: float = 3.7
+    l1_ratio: float = 1.0
+
+    monotone = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        check_number("l1_ratio", self.l1_ratio, 0, 1)
         if self.gamma != math.inf:
             check_number("gamma", self.gamma, 1, strict=True)
 
     @property
     def concavity(self) -> float:
-        return 1 / (self.gamma - 1)
+        return 1 / (self.gamma - 1)  # as for MCP, without the ridge's help
 
     @staticmethod
-    def value(x: float, alpha: float, gamma: float) -> float:
+    def value(x: float, alpha: float, gamma: float, l1_ratio: float) -> float:
+        alpha, ridge = alpha * l1_ratio, alpha * (1 - l1_ratio)
         t = min(abs(x), gamma * alpha) if alpha else 0.0
-        return alpha * t - max(t - alpha, 0.0) ** 2 / (2 * (gamma - 1))
+        folded = alpha * t - max(t - alpha, 0.0) ** 2 / (2 * (gamma - 1))
+        return folded + (ridge * x * x / 2 if ridge else 0.0)
 
     @staticmethod
-    def prox(x: float, step: float, alpha: float, gamma: float) -> float:
-        t = abs(x)
+    def prox(x: float, step: float, alpha: float, gamma: float, l1_ratio: float) -> float:
+        shrink = 1 + step * alpha * (1 - l1_ratio)  # the ridge joins the prox's own square
+        t, step, alpha = abs(x) / shrink, step / shrink, alpha * l1_ratio
         low = min(max(t - step * alpha, 0.0), alpha)  # the minimiser on the linear piece
         if gamma == math.inf:
             best = max(t - step * alpha, 0.0)
@@ -49,6 +57,7 @@ class SCAD(Penalty):
         return math.copysign(best, x) if best else 0.0
 
     @staticmethod
-    def slope(x: float, side: float, alpha: float, gamma: float) -> float:
+    def slope(x: float, side: float, alpha: float, gamma: float, l1_ratio: float) -> float:
+        alpha, ridge = alpha * l1_ratio, alpha * (1 - l1_ratio)
         falling = max(gamma * alpha - abs(x), 0.0) / (gamma - 1) if gamma < math.inf else alpha
-        return math.copysign(min(alpha, falling), x or side)
+        return math.copysign(min(alpha, falling), x or side) + (ridge * x if ridge else 0.0)

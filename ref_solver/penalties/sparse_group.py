@@ -26,6 +26,10 @@ class SparseGroup(Penalty):
     def concavity(self) -> float:
         return 0.0
 
+    @property
+    def entry_share(self) -> float:
+        return self.l1_ratio
+
     @staticmethod
     def value(x: float, alpha: float, l1_ratio: float) -> float:
         return alpha * abs(x)

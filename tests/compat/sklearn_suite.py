@@ -28,7 +28,8 @@ DIFFERENCES = {
         test_path_function_deprecated_n_alphas""",
     "scikit-learn's own workings": """
         test_lassoCV_does_not_set_precompute test_warm_start_convergence test_check_input_false
-        test_enet_copy_X_False_check_input_False""",
+        test_enet_copy_X_False_check_input_False
+        test_warm_start_convergence_with_regularizer_decrement""",
     "two results, both within `tol`, that differ in their last digits": """
         test_lasso_dual_gap test_sparse_dense_equality test_sparse_dense_descent_paths
         test_enet_ridge_consistency""",

@@ -222,6 +222,76 @@ def test_a_solver_gives_the_estimators_fit(case):
     assert len(objectives) == model.n_iter_ and violation < 1e-6
 
 
+@pytest.mark.parametrize(
+    ("name", "datafit", "target", "writes"),
+    [
+        ("AndersonCD", datafits.Quadratic(), y, "w Xw"),
+        ("ProxNewton", datafits.Poisson(), COUNTS, "w Xw"),
+        ("ProxNewton", datafits.Cox(), SURVIVAL, "w Xw"),
+        ("GroupBCD", datafits.Quadratic(), y, "w Xw"),
+        ("GroupProxNewton", datafits.Logistic(), SIGNS, "w Xw"),
+        ("MultiTaskBCD", datafits.QuadraticMultiTask(), TASKS, "w Xw"),
+        ("GramCD", None, y, "w"),
+        ("FISTA", datafits.Quadratic(), y, ""),
+        ("LBFGS", datafits.Logistic(), SIGNS, ""),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_what_a_solver_writes_in_place(name, datafit, target, writes):
+    solver = getattr(solvers, name)(tol=1e-8)
+    penalty = penalties.L2_1(A) if target is TASKS else penalties.L1(A)
+    expected = solver.solve(X, target, datafit, penalty)[0]
+    w, Xw = np.zeros_like(expected), np.zeros((N, *expected.shape[1:]))
+    for _ in range(2):  # the second call starts from what the first left
+        found = solver.solve(X, target, datafit, penalty, w, Xw)[0]
+        assert_allclose(found, expected, atol=1e-6)
+        assert (found is w) == w.any() == ("w" in writes.split())
+        assert_allclose(Xw, (X @ w[:P] + w[P:].sum(axis=0)) * ("Xw" in writes), atol=1e-12)
+
+
+def test_the_gram_solver_fits_least_squares_without_an_intercept():
+    w = solvers.GramCD(tol=1e-10).solve(X, y + 3, None, penalties.L1(0.0))[0]
+    assert_allclose(w, np.linalg.lstsq(X, y + 3, rcond=None)[0], atol=1e-8)
+
+
+def test_what_a_predictor_holds_beyond_its_start_is_an_offset():
+    solver, parts = solvers.AndersonCD(tol=1e-9), (datafits.Quadratic(), penalties.L1(A))
+    Xw = COUNTS.copy()
+    w = solver.solve(X, y, *parts, np.zeros(P + 1), Xw)[0]
+    assert_allclose(w, solver.solve(X, y - COUNTS, *parts)[0], atol=1e-7)
+    assert_allclose(Xw, COUNTS + X @ w[:P] + w[P])
+
+
+def test_the_svm_dual_in_a_solver_and_a_search():
+    parts = datafits.QuadraticSVC(), penalties.IndicatorBox(A)
+    solver, coef = solvers.AndersonCD(tol=1e-8, fit_intercept=False), np.zeros(P)
+    model = ours.LinearSVC(A, tol=1e-8).fit(X, SIGNS)
+    dual, objectives, _ = solver.solve(X.T * SIGNS, SIGNS, *parts, np.zeros(N), coef)
+    assert_allclose(dual, model.dual_coef_[0], atol=1e-6)
+    assert_allclose(coef, model.coef_[0], atol=1e-6)
+    assert objectives[-1] == pytest.approx(parts[0].value(SIGNS, dual, coef))
+    search = ours.GeneralizedLinearEstimatorCV(*parts, solver, [A], random_state=0).fit(X, SIGNS)
+    assert_allclose(search.coef_, model.coef_, atol=1e-6)
+
+
+@pytest.mark.parametrize("case", PARTS, ids=lambda case: case[0])
+def test_the_parts_values_sum_to_the_objective(case):
+    model, target = generic(ours, *case[:5]), case[5]
+    model.datafit.initialize(X, target)
+    w, objectives, _ = model.solver.solve(X, target, model.datafit, model.penalty)
+    value = model.datafit.value(target, w, X @ w[:P] + w[P]) + model.penalty.value(w[:P])
+    assert value == pytest.approx(objectives[-1])
+
+
+def test_a_paths_keywords_type_and_penalty():
+    penalty = penalties.L2_1(1.0)
+    parts = {"datafit": datafits.QuadraticMultiTask(), "penalty": penalty}
+    solvers.MultiTaskBCD().path(X=X, Y=TASKS, **parts, alphas=[1, A], W_init=np.ones((2, P + 1)))
+    assert penalty.alpha == A
+    with pytest.warns(UserWarning, match="ignores .'tol'"):
+        assert ours.Lasso().path(X.astype(np.float32), y, [A], tol=1)[1].dtype == np.float32
+
+
 def test_the_three_results_that_follow_the_model_and_not_skglm():
     two = ours.SparseLogisticRegression(0.01).fit(X, SIGNS)
     assert_allclose(two.predict_proba(X)[:, 1], expit(two.decision_function(X)))

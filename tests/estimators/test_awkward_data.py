@@ -10,6 +10,7 @@ from sklearn.base import clone
 from ref_solver import GeneralizedLinearEstimator, GridEdgeWarning, alpha_max
 from ref_solver import datafits as d
 from ref_solver import penalties as p
+from ref_solver.estimators.named import Columns
 
 from ..models import reference
 from .cases import (
@@ -177,7 +178,7 @@ def test_zero_weights_free_their_features(name, store):
 @storages
 def test_alpha_max_is_where_the_null_model_ends(name, store):
     model, X, y = case(name)
-    task = model._task(X, y, None, None)
+    task = model._task(Columns(X, None, None), y, None)
     top = alpha_max(X, task.y, task.datafit, task.penalty, fit_intercept=True)
     for factor in (1, 1e6):
         assert not set_penalty(model, alpha=factor * top).fit(store(X), y).coef_.any()

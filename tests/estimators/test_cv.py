@@ -16,7 +16,6 @@ from ref_solver import datafits as d
 from ref_solver import estimators as e
 from ref_solver import path
 from ref_solver import penalties as p
-from ref_solver.estimators.search import choose
 
 from ..models import reference
 from .cases import N, assert_same, case
@@ -97,9 +96,11 @@ def test_weights_and_offsets_reach_the_held_out_score(scoring):
 
 def test_the_one_standard_error_rule():
     # Means 0, 2.9, 3.1, 4 and 1. The best has a standard error of 1.
-    scores = np.array([[[0, 0], [2.9, 2.9], [3.1, 3.1], [3, 5], [np.nan, 2]]])
-    assert choose(scores, "best") == (0, 3) and choose(scores, "1se") == (0, 2)
-    assert choose(np.ones((2, 3, 2)), "best") == (0, 0)
+    table = iter([-9, 0, 2.9, 3.1, 3, np.nan, -9, 0, 2.9, 3.1, 5, 2])  # the empty model's is first
+    alphas = [5, 4, 3, 2, 1]
+    model = e.LassoCV(alphas=alphas, cv=2, scoring=lambda *_: next(table)).fit(*draw(d.Quadratic()))
+    assert (model.alpha_best_, model.alpha_1se_) == (2, 3)
+    assert model.set_params(scoring=lambda *_: 1.0).fit(*draw(d.Quadratic())).alpha_ == 5
     X, y = draw(d.Quadratic())
     best, sparser = (e.LassoCV(n_alphas=15, rule=rule).fit(X, y) for rule in ("best", "1se"))
     assert sparser.alpha_ > best.alpha_

@@ -157,12 +157,14 @@ def test_a_model_fitted_with_an_offset_warns_without_one(name):
     offset = X[:, 0] / 3
     model = pickle.loads(pickle.dumps(model.fit(X, y, offset=offset)))
     names = ("predict", "decision_function", "predict_proba", "predict_log_proba")
-    calls = [(method, (X,)) for method in names if hasattr(model, method)] + [("score", (X, y))]
+    calls = [(method, (X,)) for method in names if hasattr(model, method)]
     for method, arguments in calls:
         with pytest.warns(MissingOffsetWarning, match=type(model).__name__) as caught:
             without = getattr(model, method)(*arguments)
         assert [warning.filename for warning in caught] == [__file__]
         assert_allclose(without, getattr(model, method)(*arguments, offset=0 * offset))
+    with pytest.raises(ValueError, match="score needs offset="):
+        model.score(X, y)
     with warnings.catch_warnings(action="error", category=MissingOffsetWarning):
         model.fit(X, y).predict(X)
 

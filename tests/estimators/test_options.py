@@ -31,7 +31,9 @@ def test_an_offset_is_taken_from_y(name):
     shifted = clone(model).fit(X, y - offset)
     assert_same(model.fit(X, y, offset=offset), shifted, X)
     assert_allclose(model.predict(X, offset), shifted.predict(X) + offset, atol=1e-5)
-    assert model.score(X, y, offset=offset) == r2_score(y, model.predict(X, offset))
+    assert model.score(X, y, offset=offset) == pytest.approx(
+        r2_score(y - offset, model.predict(X, offset) - offset)
+    )
 
 
 @each(["multinomial", "SparseLogisticRegression", "GeneralizedLinearEstimator"])
@@ -138,8 +140,8 @@ def test_grid_search_reaches_the_penalty_inside_a_pipeline():
     assert search.best_estimator_[-1].penalty == p.Groups(p.MCP(0.05), 3)
     assert search.best_estimator_[-1].feature_names_in_.tolist() == list("abcdef")
     assert model.penalty == p.Groups(p.MCP(1.0), 2)
-    with pytest.raises(ValueError, match="no parameter 'l1_ratio'"):
-        model.set_params(penalty__l1_ratio=0.5)
+    with pytest.raises(ValueError, match="no parameter 'eps'"):
+        model.set_params(penalty__eps=0.5)
 
 
 def test_every_parameter_is_in_the_docstring():

@@ -5,17 +5,22 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from sklearn.base import clone
 
 from ref_solver import Lasso
 from ref_solver.estimators import base
+from ref_solver.plotting import plot_cv
 
 from .cases import MODELS, case, each
 
 # A dict of name: (fitted estimator, X, its predictions), for each of `cases.MODELS`.
 # Never write it again: add a file for each new format.
 FORMAT_1 = Path(__file__).with_name("format_1.pickle")
+# The same for format 2, with frames, strata and offsets: (estimator, X, keywords, predictions).
+FORMAT_2 = Path(__file__).with_name("format_2.pickle")
 
 
 @each()
@@ -49,6 +54,19 @@ def test_pickles_of_format_1_predict_and_refit():
         np.testing.assert_allclose(model.fit(*case(name)[1:]).predict(X), predicted, atol=1e-4)
 
 
+@pytest.mark.filterwarnings("error")
+def test_pickles_of_format_2_predict_and_keep_their_paths():
+    stored = pickle.loads(FORMAT_2.read_bytes())
+    for model, columns, keywords, predicted in stored.values():
+        X = pd.DataFrame(columns)
+        np.testing.assert_allclose(model.predict(X, **keywords), predicted)
+        assert repr(clone(model)) == repr(model)
+        if hasattr(model, "cv_scores_"):
+            np.testing.assert_allclose(model.at("best").predict(X, **keywords), predicted)
+            assert plot_cv(model, ax=Figure().subplots()).lines
+    assert stored["LassoCV"][0].eps is None and stored["CoxEstimatorCV"][0].eps == 0.1
+
+
 def test_a_later_format_is_refused(monkeypatch):
     with monkeypatch.context() as later:
         later.setattr(base, "PICKLE_FORMAT", 99)
@@ -61,7 +79,7 @@ def test_format_1_takes_the_defaults_of_later_parameters():
     for model, _, _ in pickle.loads(FORMAT_1.read_bytes()).values():
         assert vars(model).keys() >= model.get_params(deep=False).keys()
         assert repr(clone(model)) == repr(model) and "relax" not in repr(model)
-        assert model.__getstate__()["_format"] == 2
+        assert model.__getstate__()["_format"] == 3
         if hasattr(model, "cv_scores_"):
             with pytest.raises(AttributeError, match="pickled without its path"):
                 model.at("best")

@@ -38,6 +38,14 @@ def test_path_labels_the_largest_features_with_plain_text():
         plot_path(result, feature_names=["a", "b"])
 
 
+@pytest.mark.parametrize("standardize", [False, True])
+def test_path_ranks_by_standardised_size(standardize):
+    X = np.random.default_rng(0).normal(size=(200, 3))
+    y = X @ [1.0, 3.0, 2.0]
+    result = path(X * [0.1, 100, 1], y, Quadratic(), L1(1), alphas=[1e-3], standardize=standardize)
+    assert drawn(plot_path, result)[1] == ["feature 1", "feature 2", "feature 0"]
+
+
 def test_path_of_several_tasks_draws_norms():
     _, X, Y = case("MultiTaskLasso")
     result = path(X, Y, MultiTaskQuadratic(), Rows(L1(1)), n_alphas=4)

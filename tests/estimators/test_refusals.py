@@ -113,8 +113,9 @@ def test_reordered_frame_columns(name):
     model, X, y = case(name)
     frame = pd.DataFrame(X, columns=list("abcdef"))
     assert model.fit(frame, y).feature_names_in_.tolist() == list("abcdef")
-    with pytest.raises(ValueError, match="same order"):
-        model.predict(frame[list("bacdef")])
+    assert (model.predict(frame[list("bacdef")]) == model.predict(frame)).all()
+    with pytest.raises(ValueError, match="unseen at fit time:\n- z"):
+        model.predict(frame[list("bacdef")].rename(columns={"a": "z"}))
 
 
 @pytest.mark.parametrize(
@@ -131,7 +132,10 @@ def test_reordered_frame_columns(name):
         (e.Lasso(weights=[1, 2]), "one entry per feature"),
         (e.GroupLasso(4), "do not divide"),
         (e.LassoCV(alphas=[1.0], eps=0.1), "not both"),
-        (e.ElasticNetCV(l1_ratio=0), "give alphas"),
+        (e.Lasso(weights="sqrt_size"), "needs groups"),
+        (e.GroupLasso(weights="size"), "'sqrt_size', got 'size'"),
+        (e.MCPRegression(l1_ratio=2), "l1_ratio"),
+        (e.Lasso(drop="first"), "drop needs a frame"),
     ],
     ids=str,
 )

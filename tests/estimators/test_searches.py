@@ -119,7 +119,7 @@ def test_a_search_stops_where_the_path_on_all_the_data_does(limit):
     short = r.ElasticNetCV(**options, **limit, scoring=scorer).fit(X, Y)
     grid = {"n_alphas": 25, "fit_intercept": True, **limit}
     counts = [r.path(X, Y, d.Quadratic(), p.L1L2(1, k), **grid).alphas.size for k in (0.1, 1)]
-    assert counts[0] != counts[1] and len(calls) == 3 * sum(counts)
+    assert counts[0] != counts[1] and len(calls) == 3 * (sum(counts) + 1)
     for k, count in enumerate(counts):
         assert_allclose(short.cv_scores_[k, :count], whole.cv_scores_[k, :count], rtol=1e-5)
         assert np.isnan(short.cv_scores_[k, count:]).all()
@@ -131,7 +131,7 @@ def test_verbose(backend, capsys):
     for verbose in (0, 1):
         with joblib.parallel_config(backend=backend, n_jobs=2):
             r.ElasticNetCV(l1_ratio=[0.5, 1], alphas=3, cv=3, verbose=verbose).fit(X, Y)
-        assert ("7/7" in capsys.readouterr().err) == bool(verbose)
+        assert ("8/8" in capsys.readouterr().err) == bool(verbose)
 
 
 @pytest.mark.parametrize(

@@ -66,7 +66,7 @@ def broken(base, **members):
     return dataclass(frozen=True)(type("Broken", (base,), members))
 
 
-def firm_threshold(x, step, alpha, gamma):
+def firm_threshold(x, step, alpha, gamma, l1_ratio):
     """The textbook formula, which holds only for step < gamma."""
     if abs(x) <= step * alpha:
         return 0.0

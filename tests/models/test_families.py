@@ -51,7 +51,7 @@ def test_fit_prediction_and_score_are_statsmodels(datafit):
     X, y, w, offset = draw(datafit)
     family = FAMILIES[datafit]
     theirs = sm.GLM(y, sm.add_constant(X), family, offset, var_weights=w).fit(tol=1e-13)
-    null = family.deviance(y, np.full_like(y, np.average(y, weights=w)), w)
+    null = sm.GLM(y, np.ones_like(y), family, offset, var_weights=w).fit(tol=1e-13).deviance
     for matrix in (X, sparse.csr_array(X)):
         ours = Model(datafit, p.L1(0), tol=1e-10).fit(matrix, y, w, offset)
         assert_allclose(np.r_[ours.intercept_, ours.coef_], theirs.params, atol=1e-6)

@@ -1,7 +1,7 @@
 """The compiled active-set method, and the certificates of a whole batch."""
 
 import itertools
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -9,19 +9,16 @@ from scipy import sparse
 
 from ref_solver import Strategy, path, solve
 from ref_solver import datafits as d
-from ref_solver.engine.assembly import with_shortcuts
-from ref_solver.engine.optimality import batch
-from ref_solver.engine.optimality.losses import BoundedLosses, evaluate
+from ref_solver.design.held import as_design
+from ref_solver.engine.active_set.solver import ActiveSet
 from ref_solver.engine.optimality.scores import score_all
-from ref_solver.engine.path.active_set.tracker import Tracker
-from ref_solver.engine.path.batches import Batches
-from ref_solver.engine.path.descents import Descents
-from ref_solver.engine.path.extrapolation import Line
-from ref_solver.engine.path.follow import Leg, follow
-from ref_solver.engine.path.stages import Stages
-from ref_solver.penalties import L1, L1L2, Groups, Rows
+from ref_solver.engine.outer import Job, minimise
+from ref_solver.engine.problem.points import Points
+from ref_solver.engine.problem.problem import Problem
+from ref_solver.penalties import L1, L1L2, MCP, SCAD, Groups, Rows
+from ref_solver.result import Work
 
-from .seams import Watched, pose
+from .seams import pose
 
 DATAFITS = [d.Quadratic(), d.Logistic(), d.Poisson(), d.Multinomial(), d.Cox(), d.Cox("breslow")]
 DATAFITS += [d.Binomial(), d.NegativeBinomial(2), d.Tweedie(1.3), d.Gamma()]
@@ -80,12 +77,6 @@ def draw_blocks(blocks, shape, seed):
     return X, y, datafit, Rows(penalty) if blocks == "rows" else penalty, options
 
 
-class EagerDescents(Descents):
-    """They run even where another method is quicker."""
-
-    takes = staticmethod(lambda *_: True)
-
-
 each_block_problem = pytest.mark.parametrize(
     ("blocks", "shape", "seed"),
     list(itertools.product(["single", "groups", "rows", "groups of rows"], SHAPES, range(4))),
@@ -95,58 +86,68 @@ each_block_problem = pytest.mark.parametrize(
 @each_problem
 def test_batches_give_the_plain_methods_path_and_a_whole_passes_certificate(datafit, shape, seed):
     X, y, penalty, options = draw(datafit, shape, seed)
-    check_batches(Tracker, X, y, datafit, penalty, options)
+    assert check_batches(X, y, datafit, penalty, options).epochs == 0
 
 
 @each_block_problem
-def test_descents_give_the_plain_methods_path_and_a_whole_passes_certificate(blocks, shape, seed):
-    check_batches(EagerDescents, *draw_blocks(blocks, shape, seed))
+@pytest.mark.parametrize("direct", [False, True])
+def test_batches_of_blocks_do_so_by_either_inner_solver(blocks, shape, seed, direct, monkeypatch):
+    if not direct:
+        monkeypatch.setattr(ActiveSet, "limit", lambda *_: 0)
+    check_batches(*draw_blocks(blocks, shape, seed), most=15 if direct else 26)
 
 
-def check_batches(method, X, y, datafit, penalty, options):
+def whole_pass(fit, alpha, *point):
+    penalty, points = fit.penalty.at(alpha), Points.of(fit.problem, fit.problem.point(*point))
+    return score_all(fit.problem, penalty, points, penalty.row[None])
+
+
+def check_batches(X, y, datafit, penalty, options, most=15):
     fit = pose(X, y, datafit, penalty, **options)
     alphas = fit.alpha_max() * np.geomspace(1, 0.03, 25)
-    shortcut = Watched(Batches(fit.problem, method))
-    fits = list(follow(fit.parts, [shortcut], Leg(fit.penalty, alphas, fit.start, 1e-9, 100)))
-    assert all(shortcut.results) and len(shortcut.results) == len(fits) < 15
+    fits = list(minimise(fit.parts, Job(fit.penalty, alphas, fit.start, 1e-9, 100), 0.0))
+    assert len(fits) < most
     rows = [(some.entries, *row) for some in fits for row in zip(*some[1:5], strict=True)]
-    for alpha, (entries, coef, intercept, objective, certificate) in zip(alphas, rows, strict=True):
-        point = fit.problem.point(entries, coef, intercept)
-        whole = score_all(fit.problem, fit.penalty.at(alpha), point)
+    for alpha, (*point, objective, certificate) in zip(alphas, rows, strict=True):
+        whole = whole_pass(fit, alpha, *point)
         assert certificate == pytest.approx(whole.certificate, abs=1e-12) and certificate <= 1e-9
         assert objective == pytest.approx(whole.objective, rel=1e-11)
     plain = path(
         X, y, datafit, penalty, alphas=alphas[::8], tol=1e-9, strategy=Strategy.paper(), **options
     )
     np.testing.assert_allclose([row[3] for row in rows[::8]], plain.objectives, atol=1e-7)
+    return fit.problem.work
 
 
 @each_problem
 def test_a_batch_that_overlooks_features_is_not_certified(datafit, shape, seed):
     X, y, penalty, options = draw(datafit, shape, seed)
-    check_faulty_batch(Tracker, X, y, datafit, penalty, options)
+    check_faulty_batch(X, y, datafit, penalty, options)
 
 
 @each_block_problem
 def test_a_batch_that_overlooks_blocks_is_not_certified(blocks, shape, seed):
-    check_faulty_batch(Descents, *draw_blocks(blocks, shape, seed))
+    check_faulty_batch(*draw_blocks(blocks, shape, seed))
 
 
-def check_faulty_batch(method, X, y, datafit, penalty, options):
+def check_faulty_batch(X, y, datafit, penalty, options):
+    """Solve for stronger alphas than are claimed, and spoil two of the fits."""
     fit = pose(X, y, datafit, penalty, **options)
     problem, top = fit.problem, fit.alpha_max()
-    start = batch.anchor(problem, fit.penalty, top, problem.residual(fit.start.predictor))
-    alphas, wanted = top * np.geomspace(0.95, 0.1, 12), start.critical_alphas > 0.999 * top
-    follower, line = method(problem, fit.penalty), Line(fit.start, (top, top))
-    entries, coefs, intercepts = follower.solve(wanted, fit.start, alphas, 1e-9, line)
+    alphas, every = top * np.geomspace(0.95, 0.1, 12), np.arange(fit.penalty.layout.size_of(None))
+    fits = list(
+        minimise(
+            fit.parts, Job(fit.penalty, top * (alphas / top) ** 0.3, fit.start, 1e-9, 100), 0.0
+        )
+    )
+    coefs = np.vstack([Points(problem, *some[:3]).on(every) for some in fits])
+    intercepts, entries = np.vstack([some.intercepts for some in fits]), every[coefs.any(axis=0)]
     coefs[3] *= 1.1
     intercepts[5] += 0.01 * problem.fit_intercept
-    found = batch.certify(problem, fit.penalty, start, alphas, entries, coefs, intercepts)
-    points = (problem.point(entries, *row) for row in zip(coefs, intercepts, strict=True))
-    whole = [
-        score_all(problem, fit.penalty.at(alpha), point).certificate
-        for alpha, point in zip(alphas, points, strict=True)
-    ]
+    points = Points(problem, entries, coefs[:, entries], intercepts)
+    found = fit.parts.score(fit.penalty.at(alphas[-1]), points, fit.penalty.table(alphas))
+    rows = zip(alphas, points.coefs, intercepts, strict=True)
+    whole = [whole_pass(fit, alpha, entries, *row).certificate for alpha, *row in rows]
     np.testing.assert_allclose(found.certificates, whole, rtol=1e-7, atol=1e-12)
     assert whole[3] > 1e-6
 
@@ -154,23 +155,61 @@ def check_faulty_batch(method, X, y, datafit, penalty, options):
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("shape", ["wide", "tall"])
 @pytest.mark.parametrize("datafit", DATAFITS, ids=str)
-def test_stages_reach_the_plain_methods_optimum(datafit, shape, seed):
+def test_stages_reach_the_plain_methods_optimum(datafit, shape, seed, monkeypatch):
     X, y, penalty, options = draw(datafit, shape, seed)
-    fit = pose(X, y, datafit, penalty, **options)
-    fit.penalty, shortcut = fit.penalty.at(fit.alpha_max() / 30), Watched(Stages(fit.problem))
-
-    def refuse(ws):
-        raise AssertionError("the plain method was needed")
-
-    fit.parts = fit.parts._replace(
-        inner_solver=lambda ws: with_shortcuts(fit.problem, [shortcut], refuse, ws)
-    )
-    result, penalty = (
-        fit.run(1e-9, 100),
-        type(penalty)(**vars(penalty) | {"alpha": fit.penalty.alpha}),
-    )
+    penalty = replace(penalty, alpha=pose(X, y, datafit, penalty, **options).alpha_max() / 30)
     plain = solve(X, y, datafit, penalty, tol=1e-9, strategy=Strategy.paper(), **options)
+    monkeypatch.setattr("ref_solver.engine.planner.Planner._is_small", lambda *_: True)
+    result = solve(X, y, datafit, penalty, tol=1e-9, **options)
     assert result.converged and result.objective == pytest.approx(plain.objective, abs=1e-7)
+    assert result.work.epochs == 0  # descent did not have to take over
+
+
+@dataclass(frozen=True)
+class Doubled(d.Logistic):
+    """It must not inherit the compiled loss. It raises `error` at its call number `fails_at`."""
+
+    fails_at: int = -1
+    error: type = ArithmeticError
+    max_curvature = 0.5
+    conjugate = None
+    calls = itertools.count()
+
+    def value(self, y, z):
+        return 2 * super().value(y, z)
+
+    def gradient(self, y, z):
+        if next(self.calls) == self.fails_at:
+            raise self.error("the user's own")
+        return 2 * super().gradient(y, z)
+
+    def curvature(self, y, z):
+        return 2 * super().curvature(y, z)
+
+
+def test_a_datafit_in_numpy_takes_the_active_set():
+    X, y, penalty, options = draw(d.Logistic(), "wide", 1)
+    own = path(X, y, Doubled(), penalty, eps=0.05, tol=1e-9, **options)
+    known = path(X, y, d.Logistic(), penalty, alphas=own.alphas / 2, tol=1e-9, **options)
+    np.testing.assert_allclose(own.objectives, 2 * known.objectives, rtol=1e-7)
+    assert solve(X, y, Doubled(), replace(penalty, alpha=own.alphas[-1])).work.epochs == 0
+
+
+@pytest.mark.parametrize("error", [ArithmeticError, KeyboardInterrupt])
+@pytest.mark.parametrize("call", [5, 12, 40, 41, 90])
+def test_what_a_datafit_raises_reaches_the_user(error, call, monkeypatch):
+    X, y, penalty, options = draw(d.Logistic(), "wide", 0)
+    monkeypatch.setattr(Doubled, "calls", itertools.count())
+    with pytest.raises(error, match="the user's own"):
+        path(X, y, Doubled(call, error), penalty, **options)
+
+
+@pytest.mark.parametrize("penalty", [MCP(1.0), SCAD(1.0)], ids=str)
+def test_a_non_convex_path_takes_few_passes(penalty):
+    X, y, _, options = draw(d.Quadratic(), "wide", 0)
+    fit = pose(X, y, d.Quadratic(), penalty, **options)
+    fits = list(fit.follow(fit.alpha_max() * np.geomspace(1, 0.05, 100), 1e-8, 100, False))
+    assert max(some.certificates.max() for some in fits) <= 1e-8 and len(fits) < 25
 
 
 @pytest.mark.parametrize(
@@ -198,28 +237,32 @@ def test_a_batch_bounds_fenchels_gap_tightly(datafit):
     u = shares[:, None] * [loss.gradient(row) for row in z]
     values = np.array([loss.value(row) for row in z])
     gaps = values + [loss.conjugate(row) for row in u] - np.vecdot(u, z)
-    losses = evaluate(loss, z[:, None], False)
-    assert isinstance(losses, BoundedLosses)
+    points = Points(
+        Problem(as_design(np.eye(50), False, Work()), loss, (), False),
+        np.arange(50),
+        z,
+        np.zeros((25, 1)),
+    )
+    losses = points.evaluated
+    assert losses.ratios is not None
     np.testing.assert_allclose(losses.values, values, rtol=1e-12)
-    excess = (losses.fenchel_gap(shares) - gaps) / values
+    excess = (points.fenchel_gaps(shares) - gaps) / values
     assert excess.min() > -1e-13 and excess.max() < 1e-11
 
 
 @pytest.mark.parametrize("margins", [[40, 50], [800, -900], [-650, 1]])
 def test_a_batchs_logistic_loss_is_exact_in_the_tails(margins):
     loss, z = d.Logistic().bind(np.ones(2), np.full(2, 0.5)), np.array(margins, dtype=float)
-    losses = evaluate(loss, z[None, None], False)
+    losses = loss.at_many(z[None, None])
     np.testing.assert_allclose(losses.values, loss.value(z), rtol=1e-14)
     np.testing.assert_allclose(-losses.residuals[0, 0], loss.gradient(z), rtol=1e-14, atol=1e-300)
 
 
 @pytest.mark.parametrize("shares", [[0.01], [1, 0.1, 0.01], [0.011, 0.01]], ids=str)
-def test_a_long_step_is_left_to_the_plain_method(shares):
+def test_long_steps_are_certified(shares):
     X, y, penalty, options = draw(d.Logistic(), "wide", 0)
-    fit = pose(X, y, d.Logistic(), penalty, **options)
-    shortcut, alphas = Watched(Batches(fit.problem, Tracker)), fit.alpha_max() * np.array(shares)
-    fits = list(follow(fit.parts, [shortcut], Leg(fit.penalty, alphas, fit.start, 1e-9, 100)))
-    assert not any(shortcut.results) and max(some.certificates[0] for some in fits) <= 1e-9
+    alphas = pose(X, y, d.Logistic(), penalty, **options).alpha_max() * np.array(shares)
+    assert path(X, y, d.Logistic(), penalty, alphas=alphas, tol=1e-9, **options).converged.all()
 
 
 @pytest.mark.parametrize("seed", [4, 5, 14, 17])

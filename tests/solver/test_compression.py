@@ -1,31 +1,32 @@
 """A tall least-squares path, followed on the Cholesky factor of its Gram matrix."""
 
-from functools import partial
+from unittest import mock
 
 import numpy as np
 import pytest
 
 from ref_solver import Strategy, path
 from ref_solver.datafits import Quadratic
-from ref_solver.engine.assembly import assemble
-from ref_solver.engine.path.compression import Compression
-from ref_solver.engine.path.follow import Leg, follow
+from ref_solver.engine import compression
+from ref_solver.engine.outer import minimise
 from ref_solver.penalties import L1, MCP
 
-from .seams import Watched, assert_lasso_optimum, pose, regression
+from .seams import assert_lasso_optimum, regression
 
 
 def compressed_path(X, y, alphas, tol, penalty=L1, **options):
     """Return how many fits the compressed problem gave, and all coefficients and intercepts."""
-    fit = pose(X, y, Quadratic(), penalty(1), **options)
-    shortcut = Watched(Compression(fit.problem, partial(assemble, strategy=Strategy())), True)
-    coefs, intercepts = np.zeros((len(alphas), X.shape[1])), []
-    for some in follow(fit.parts, [shortcut], Leg(fit.penalty, alphas, fit.start, tol, 100)):
-        assert (some.certificates <= tol).all()
-        for row in zip(some.coefs, some.intercepts, strict=True):
-            point = fit.problem.point(some.entries, *row)
-            intercepts.append(fit.write(point, coefs[len(intercepts)]))
-    return sum(len(some.coefs) for some in shortcut.results[0] or ()), coefs, intercepts
+    left = [0]
+
+    def watched(parts, job, started):
+        left[0] = job.strengths.size * (parts.problem.design.n_samples == len(X))
+        return minimise(parts, job, started)
+
+    free = mock.Mock(gram=lambda *_: 0)
+    with mock.patch.multiple(compression, minimise=watched, costs=free):
+        fits = path(X, y, Quadratic(), penalty(1), alphas=alphas, tol=tol, **options)
+    assert fits.converged.all()
+    return len(alphas) - left[0], fits.coefs, fits.intercepts
 
 
 @pytest.mark.parametrize("standardize", [False, True])

@@ -8,7 +8,7 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from ref_solver import path, solve
-from ref_solver.datafits import Logistic, Multinomial, Quadratic, SVMDual
+from ref_solver.datafits import Logistic, Multinomial, Poisson, Quadratic, SVMDual
 from ref_solver.design.convert import check_matrix
 from ref_solver.design.held import SMALL, HeldDesign, as_design
 from ref_solver.design.products import write_products
@@ -181,3 +181,12 @@ def test_threads_change_no_bit(layout, shape):
         with threadpool_limits(count):
             fits.append(solve(X, y, Quadratic(), L1(0.5), fit_intercept=True).coef)
     np.testing.assert_array_equal(*fits)
+
+
+@pytest.mark.parametrize("datafit", [Logistic(), Poisson()], ids=str)
+def test_a_tall_likelihood_in_c_order_needs_one_copy_and_no_weighted_one(datafit):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(20_000, 80))
+    z = X.sum(axis=1) / 10
+    y = np.sign(z + rng.normal(size=len(z))) if datafit.classifies else rng.poisson(np.exp(z))
+    assert peak(solve, X, y, datafit, L1(1e-3), fit_intercept=True) < 1.5 * X.nbytes

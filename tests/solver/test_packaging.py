@@ -12,28 +12,31 @@ from click.testing import CliRunner
 
 from benchmark_sparse_glm.cli import main
 from benchmark_sparse_glm.suite.copying import PARTS
-from ref_solver import _jit
+from ref_solver import _jit, datafits, penalties
 
 LIBRARIES = {"numpy", "scipy", "numba", "llvmlite", "threadpoolctl", "tqdm", "ref_solver"}
 EXTRA_LIBRARIES = {
     "estimators": {"sklearn", "joblib"},
     "compat": {"sklearn", "joblib"},
+    "inference": {"sklearn"},
+    "_dask": {"dask"},  # once it is given a dask array
+    "design": {"dask", "distributed"},  # likewise
     "plotting": {"matplotlib"},
     "_frames": {"pandas", "polars"},  # once it is given a frame
 }
 # A part of ref_solver may import only from its own layer and those before it.
 LAYERS = [
-    {"_typing", "_validation", "_jit", "_threads", "result", "strategy"},
-    {"_atomic"},
+    {"_typing", "_lazy", "_validation", "_cache", "_jit", "_threads", "_dask"},
+    {"result", "strategy", "_atomic"},
     {"datafits"},
     {"penalties"},
     {"_frames", "_names"},
     {"design"},
     {"engine"},
-    {"_lay_out", "_square_root"},
+    {"_lay_out", "_square_root", "_degenerate", "_redundant"},
     {"_fit", "_early_stop", "solve", "path"},
     {"__init__", "checks", "plotting", "estimators", "precompile"},
-    {"compat"},
+    {"compat", "inference"},
 ]
 
 
@@ -43,7 +46,9 @@ def imports(file):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             assert node.level == 0, file
-            yield node.module.split(".")
+            for alias in node.names:
+                private = node.module == "ref_solver" and alias.name.startswith("_")
+                yield node.module.split(".") + [alias.name] * private
 
 
 def test_the_solver_stands_alone_and_its_imports_point_one_way(root):
@@ -59,8 +64,17 @@ def test_the_solver_stands_alone_and_its_imports_point_one_way(root):
 
 # The same for the engine. The paper's folder comes before all that is tuned.
 ENGINE = (
-    "shortcut penalty problem optimality model paper quadratic newton growth outer path assembly"
+    "shortcut penalty problem model optimality paper support quadratic newton growth continuation "
+    "active_set planner outer compression assembly"
 )
+
+
+def test_the_engine_names_no_datafit_and_no_penalty(root):
+    kinds = set(datafits.__all__ + penalties.__all__) - {"Datafit", "Loss", "Penalty"}
+    for file in (root / "ref_solver" / "engine").rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(file.read_text(encoding="utf-8"))))
+        names = {getattr(node, field, None) for node in nodes for field in ("id", "attr", "name")}
+        assert not names & kinds, file
 
 
 def test_the_engines_imports_point_one_way(root):
@@ -87,7 +101,7 @@ for M in (X, sparse.csc_array(X)):
         (np.sign(y), d.Logistic(), p.L05(0.01)),
         (np.sign(y), d.SVMDual(), p.Box(0, 1)),
         (np.arange(20) % 3, d.Multinomial(), p.L1(0.05)),
-        (np.c_[y, np.ones(20)], d.Cox(), p.L1L2(0.05)),
+        (np.c_[np.exp(y), np.ones(20)], d.Cox(), p.L1L2(0.05)),
     ):
         print(solve(M, target, *model).objective)
     print(solve(M, y, d.Quadratic(), p.L1(0.1), strategy=Strategy.paper()).objective)
@@ -121,7 +135,8 @@ def test_an_edit_to_a_callee_in_another_file_reaches_the_cache(root, tmp_path):
     package = tmp_path / "ref_solver"
     package.mkdir()
     (package / "__init__.py").touch()
-    (package / "_jit.py").write_bytes((root / "ref_solver" / "_jit.py").read_bytes())
+    for name in ("_jit.py", "_cache.py"):
+        (package / name).write_bytes((root / "ref_solver" / name).read_bytes())
     (package / "caller.py").write_text(
         "from ref_solver._jit import kernel\nfrom ref_solver.callee import g\n"
         "@kernel\ndef f(): return g()\nprint(f())"

@@ -89,10 +89,9 @@ def test_refusals(options, message):
         path(X, Y, d.Quadratic(), p.L1(1), **options)
 
 
-@pytest.mark.parametrize("option", ["verbose", "progress"])
-def test_progress(option, capsys):
+def test_progress(capsys):
     for shown in (False, True):
-        path(X, Y, d.Quadratic(), p.L1(1), alphas=[1, 0.5, 0.2], **{option: shown})
+        path(X, Y, d.Quadratic(), p.L1(1), alphas=[1, 0.5, 0.2], verbose=shown)
         assert ("3/3" in capsys.readouterr().err) == shown
 
 

@@ -9,22 +9,30 @@ from scipy import sparse
 from ref_solver import Strategy, alpha_max, path, solve
 from ref_solver.datafits import Logistic, MultiTaskQuadratic, Quadratic, SVMDual
 from ref_solver.design.storage import Gram
-from ref_solver.engine.assembly import with_shortcuts
+from ref_solver.engine import planner
+from ref_solver.engine.active_set.solver import ActiveSet
+from ref_solver.engine.continuation import descend_along
 from ref_solver.engine.newton.newton import Newton
 from ref_solver.engine.newton.step import least_squares
 from ref_solver.engine.optimality.scores import score_all
-from ref_solver.engine.path.continuation import Continuation
-from ref_solver.engine.path.follow import Leg, follow
-from ref_solver.engine.quadratic.block_solve import BlockSolve
-from ref_solver.engine.quadratic.cholesky import Factor
+from ref_solver.engine.problem.points import Points
 from ref_solver.engine.quadratic.gram import GramDescent, Products
 from ref_solver.engine.quadratic.minimiser import TunedMinimiser
-from ref_solver.engine.quadratic.support_solve import SupportSolve
-from ref_solver.penalties import L1, MCP, SCAD, Box, Groups, Rows
+from ref_solver.engine.quadratic.support_solve import SupportSolve, _newton
+from ref_solver.engine.support.factor import with_room
+from ref_solver.engine.support.newton import new_step, newton
+from ref_solver.penalties import L1, L1L2, MCP, SCAD, Box, Groups, Rows
 
 from .seams import Watched, check_lasso, pose, regression
 
 LAYOUTS = [np.asfortranarray, sparse.csc_array]
+
+
+@pytest.fixture(autouse=True)
+def as_if_large(monkeypatch):
+    """Small problems would go to the active set, unscreened."""
+    monkeypatch.setattr(ActiveSet, "limit", lambda *_: 0)
+    monkeypatch.setattr("ref_solver.engine.optimality.screening._SMALL", 0)
 
 
 class Descent:
@@ -36,7 +44,8 @@ class Descent:
     def __call__(self, fit):
         self.products = Products(fit.problem)
         self.shortcuts = [Watched(kind(self.products), forced=True) for kind in self.kinds]
-        return partial(least_squares, fit.problem, TunedMinimiser(self.shortcuts, **self.options))
+        inner = partial(least_squares, fit.problem, TunedMinimiser(self.shortcuts, **self.options))
+        return partial(descend_along, fit.problem, inner)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -66,7 +75,7 @@ def test_support_solve_with_a_singular_support(layout, kinds):
 @pytest.mark.parametrize("kinds", [(GramDescent,), ()], ids=["on-gram", "on-columns"])
 @pytest.mark.parametrize("positive", [False, True])
 @pytest.mark.parametrize("rows", [False, True], ids=["groups", "rows"])
-def test_block_solve_saves_epochs_on_collinear_blocks(layout, kinds, positive, rows):
+def test_support_solve_saves_epochs_on_collinear_blocks(layout, kinds, positive, rows):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(80, 24)).cumsum(axis=1).cumsum(axis=1) / 30 + rng.normal(size=(80, 1))
     y, scalar = X @ rng.random((24, 3)) + rng.normal(size=(80, 3)), L1(1e-3, positive=positive)
@@ -76,14 +85,14 @@ def test_block_solve_saves_epochs_on_collinear_blocks(layout, kinds, positive, r
         else (y[:, 0], Quadratic(), Groups(scalar, 3))
     )
     results = []
-    for descent in (Descent(*kinds), Descent(*kinds, BlockSolve)):
+    for descent in (Descent(*kinds), Descent(*kinds, SupportSolve)):
         fit = pose(layout(X), *model, fit_intercept=True)
         fit.parts = fit.parts._replace(inner_solver=descent(fit))
         results.append(fit.run(1e-9, 100))
-    plain, newton = results
-    assert newton.converged and any(descent.shortcuts[-1].results)
-    assert newton.objective == pytest.approx(plain.objective, abs=1e-9 * y.var())
-    assert newton.work.epochs < plain.work.epochs
+    plain, solved = results
+    assert solved.converged and any(descent.shortcuts[-1].results)
+    assert solved.objective == pytest.approx(plain.objective, abs=1e-9 * y.var())
+    assert solved.work.epochs < plain.work.epochs
 
 
 def test_an_oversized_set_is_left_for_one_that_fits():
@@ -102,20 +111,20 @@ def test_an_oversized_set_is_left_for_one_that_fits():
 def test_the_factor_follows_features_that_come_and_go():
     rng = np.random.default_rng(0)
     A = rng.normal(size=(400, 200))
-    products, factor, reused = A.T @ A, Factor(), 0
-    features = np.arange(180)
+    hessian, places = A.T @ A + np.eye(200) / 2, np.arange(200)
+    blocks = pose(A, A[:, 0], Quadratic(), L1L2(0.5, 0.0)).penalty.subset().blocks
+    step, factor = new_step(A.T @ A, places, 0 * places, places), with_room(None, 200)
+    step.prices[0], features, costs = np.inf, np.arange(180), []
     for _ in range(8):
-        before = factor.features
-        diagonal, second = products.diagonal()[features], np.full(features.size, 0.5)
-        gram = Gram(products, features, 200)
-        order, _ = factor.follow(features, gram, diagonal, second, -1.0 * features)
-        rows, upper = features[order], np.triu(factor.upper)
-        hessian = (products + np.eye(200) / 2)[np.ix_(rows, rows)]
-        np.testing.assert_allclose(upper.T @ upper, hessian, atol=1e-5)
-        reused += before.size > 0 and not np.array_equal(rows, features)
-        gone, new = rng.choice(rows[-30:], 2, replace=False), np.setdiff1d(np.arange(200), rows)[:2]
+        coef, pull = np.zeros(200), rng.normal(size=200)
+        coef[features] = 100
+        _newton(newton.address, blocks, coef, pull + coef / 2, factor, step)
+        move = np.linalg.solve(hessian[np.ix_(features, features)], pull[features])
+        np.testing.assert_allclose(step.entries[0, features] - 100, move, atol=1e-9)
+        costs.append(step.prices[2])
+        gone, new = rng.choice(features[-30:], 2, replace=False), np.setdiff1d(places, features)[:2]
         features = np.union1d(np.setdiff1d(features, gone), new)
-    assert reused
+    assert max(costs[1:]) < costs[0] / 2
 
 
 @pytest.mark.parametrize("collinear", [False, True])
@@ -127,31 +136,23 @@ def test_single_precision_is_used_only_where_it_is_safe(collinear):
     assert descent.products.is_single == (not collinear)
 
 
-def with_continuation(watched, plain=None, **options):
-    descent = plain or Descent(GramDescent, SupportSolve)
+@pytest.mark.parametrize("too_strong", [False, True])
+def test_a_stage_never_raises_the_objective(too_strong, monkeypatch):
+    (X, y), asked, stages = regression(40, 300), [], planner.stages
+    start = check_lasso(X, y, 0.06).coef if too_strong else None
 
-    def inner(fit):
-        plain = descent(fit)
-        watched.append(Watched(Continuation(fit.problem, plain, **options)))
-        return partial(with_shortcuts, fit.problem, watched, plain)
+    def watched(scores, step):  # so strong a stage would empty the support
+        asked.append(np.array([50 * scores.penalty.alpha]) if too_strong else stages(scores, step))
+        return asked[-1]
 
-    return inner
-
-
-def test_continuation_runs_and_never_raises_the_objective():
-    watched = []
-    fit = check_lasso(*regression(40, 300), 0.003, inner=with_continuation(watched))
-    assert any(watched[0].results)
-    assert (np.diff([step.objective for step in fit.history]) <= 1e-14).all()
+    monkeypatch.setattr(planner, "stages", watched)
+    fit = check_lasso(X, y, 0.05 if too_strong else 0.003, coef_init=start)
+    assert asked[0].size and (np.diff([step.objective for step in fit.history]) <= 1e-14).all()
 
 
-def test_a_stage_that_raises_the_objective_is_dropped():
-    (X, y), watched = regression(40, 300), []
-    start = check_lasso(X, y, 0.06).coef
-    inner = with_continuation(watched, share=50.0)  # so strong that it would empty the support
-    fit = check_lasso(X, y, 0.05, inner=inner, coef_init=start)
-    assert watched[0].results and not any(watched[0].results)
-    assert (np.diff([step.objective for step in fit.history]) <= 1e-14).all()
+def both_scores(fit, penalty, point):
+    at = penalty, Points.of(fit.problem, point), penalty.row[None]
+    return fit.parts.score(*at), score_all(fit.problem, *at)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -171,7 +172,7 @@ def test_screening_gives_the_certificate_of_a_whole_pass_at_any_point(layout, li
         coef[rng.integers(1800)] += rng.choice([0, 0.01])
         point = fit.problem.point(np.flatnonzero(coef), coef[coef != 0], np.zeros(3))
         penalty = fit.penalty.at(fits.alphas[k] * rng.uniform(0.8, 1))
-        screened, whole = fit.parts.score(penalty, point), score_all(fit.problem, penalty, point)
+        screened, whole = both_scores(fit, penalty, point)
         assert screened.certificate == pytest.approx(whole.certificate, rel=1e-9, abs=1e-13)
         assert screened.objective == pytest.approx(whole.objective, rel=1e-13)
         left_out.append(600 - screened.subset.features.size)
@@ -192,7 +193,7 @@ def test_screening_keeps_each_flat_column_that_would_jump(layout, kind, weighted
         entries = np.flatnonzero(fits.coefs[k])
         point = fit.problem.point(entries, fits.coefs[k, entries], fits.intercepts[k : k + 1])
         penalty = fit.penalty.at(fits.alphas[k] * rng.uniform(0.4, 1))
-        screened, whole = fit.parts.score(penalty, point), score_all(fit.problem, penalty, point)
+        screened, whole = both_scores(fit, penalty, point)
         assert screened.certificate == pytest.approx(whole.certificate, rel=1e-9, abs=1e-13)
         moving = (whole.values > 0) & ~whole.support
         assert np.isin(np.flatnonzero(moving), screened.subset.ids).all()
@@ -207,9 +208,9 @@ def test_only_a_fine_path_reuses_passes(layout, n_alphas, passes_saved):
     X, y = regression(60, 400, 0.5)
     fit = pose(layout(X), y, Quadratic(), L1(1), fit_intercept=True)
     alphas = fit.alpha_max() * np.geomspace(1, 0.03, n_alphas)
-    fits = list(follow(fit.parts, [], Leg(fit.penalty, alphas, fit.start, 1e-10, 100)))
+    fits = list(fit.follow(alphas, 1e-10, 100, False))
     assert fit.problem.work.passes == sum(each.n_iters[0] + 1 for each in fits) - passes_saved
-    for alpha, (*_, point) in zip(alphas, fits, strict=True):
+    for alpha, point in zip(alphas, (each.last for each in fits), strict=True):
         residual = y - X[:, point.entries] @ point.coef - point.intercept
         assert np.abs(X.T @ residual).max() / 60 <= alpha * (1 + 1e-4)
 
@@ -219,7 +220,7 @@ def test_a_stale_model_still_reaches_the_logistic_optimum():
     y = np.sign(y - 3)
     fit = pose(X, y, Logistic(), L1(0.01))
     stale = Newton(fit.problem, TunedMinimiser([], True), stale=np.inf, anderson=True)
-    fit.parts = fit.parts._replace(inner_solver=stale)
+    fit.parts = fit.parts._replace(inner_solver=partial(descend_along, fit.problem, stale))
     coef = fit.run(1e-10, 100).coef
     neg_grad = X.T @ (y / (1 + np.exp(y * (X @ coef)))) / 100
     assert np.abs(neg_grad).max() <= 0.01 * (1 + 1e-7)
@@ -230,7 +231,7 @@ def test_a_stale_model_still_reaches_the_logistic_optimum():
 def test_anderson_saves_epochs(tuned, seed):
     X, y = regression(60, 150, seed=seed)
     on, off = (
-        check_lasso(X, y, 0.01, inner=with_continuation([], Descent(anderson=switch)))
+        check_lasso(X, y, 0.01, inner=Descent(anderson=switch))
         if tuned
         else check_lasso(X, y, 0.01, strategy=Strategy.paper(anderson=switch))
         for switch in (True, False)

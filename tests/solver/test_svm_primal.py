@@ -91,3 +91,19 @@ def test_the_shortcut_alone_solves_a_weighted_problem(layout):
     assert result.converged
     assert result.work.epochs == 0
     assert gap(X, y, 2, result.coef, result.dual_coef, weights) < 1.01e-9
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("shape", [(200, 15), (60, 150), (3000, 8)], ids=str)
+@pytest.mark.parametrize(("shift", "C"), [(100, 100), (3000, 1), (10_000, 30), (1e6, 1)])
+@pytest.mark.parametrize("sites", [1, 3])
+def test_columns_with_a_common_mean(store, shape, shift, C, sites):
+    rng = np.random.default_rng(1)
+    X = rng.normal(size=shape)
+    y = np.sign(X[:, 0] - X[:, 1] + rng.normal(size=len(X)))
+    X += shift * rng.uniform(0.5, 1, (sites, shape[1]))[rng.integers(sites, size=len(X))]
+    result = solve(store(X), y, SVMDual(), Box(0, C))
+    w, a = result.coef, result.dual_coef
+    primal = w @ w / 2 + C * np.maximum(1 - y * (X @ w), 0).sum()
+    dual = a.sum() - np.square((y * a).astype(np.longdouble) @ X).sum() / 2
+    assert result.converged and primal - dual <= 2e-6 * C * len(y)

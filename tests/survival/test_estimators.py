@@ -88,11 +88,13 @@ def test_concordance_on_too_many_samples_for_a_table_of_pairs():
     assert model.score(X, y) == pytest.approx(1 - 0.5 / (time.size - 1), abs=1e-12)
 
 
-def test_without_strata_the_score_compares_all_pairs():
+def test_a_stratified_model_is_not_scored_across_strata():
     X, y, _ = brute.draw("strata")
     model = CoxEstimator().fit(X, y[:, 1:3], strata=y[:, 3])
-    pooled = brute.concordance(y * [1, 1, 1, 0], model.predict(X), np.ones(len(y)))
-    assert model.score(X, y[:, 1:3]) == pytest.approx(pooled)
+    with pytest.raises(ValueError, match="score needs strata="):
+        model.score(X, y[:, 1:3])
+    with pytest.raises(ValueError, match="Unknown stratum 'site'"):
+        model.score(X, y[:, 1:3], strata="site")
 
 
 @pytest.mark.parametrize("order", ["te", "et", "ste", "est", "set"])

@@ -6,14 +6,12 @@ from scipy import sparse
 from statsmodels.duration.hazard_regression import PHReg
 
 from ref_solver import Strategy, alpha_max, path, solve
+from ref_solver._fit import numerics
 from ref_solver.datafits import Cox
 from ref_solver.engine.model.structured import exact_hessian
-from ref_solver.engine.path.active_set.tracker import Tracker
-from ref_solver.engine.path.batches import Batches
-from ref_solver.engine.path.follow import Leg, follow
 from ref_solver.penalties import L1, L1L2, MCP, Box
 
-from ..solver.seams import Watched, pose
+from ..solver.seams import pose
 from . import brute
 
 pytestmark = pytest.mark.filterwarnings(
@@ -74,13 +72,13 @@ def test_a_whole_path_is_optimal_with_more_features_than_events(layout, store):
 @each_layout
 @each_rule
 @pytest.mark.parametrize("n", [64, 90])  # without padding, and with it
-def test_the_compiled_follower_needs_no_help(layout, ties, n):
+def test_the_active_set_needs_no_help(layout, ties, n):
     X, y, w = brute.draw(layout, n, 20)
     fit = pose(X, y, Cox(ties), L1(1), sample_weight=w)
     alphas = fit.alpha_max() * np.geomspace(1, 0.01, 15)
-    shortcut = Watched(Batches(fit.problem, Tracker))
-    fits = list(follow(fit.parts, [shortcut], Leg(fit.penalty, alphas, fit.start, 1e-9, 100)))
-    assert all(shortcut.results) and len(shortcut.results) == len(fits)
+    with numerics():
+        fits = list(fit.follow(alphas, 1e-9, 100, False))
+    assert fit.problem.work.epochs == 0
     coef = np.zeros(20)
     coef[fits[-1].entries] = fits[-1].coefs[-1]
     assert brute.violations(X, y, w, coef, alphas[-1], ties=ties).max() < 1e-9

@@ -1,5 +1,6 @@
 """How skglm's estimators and solvers state a problem and lay out its answer."""
 
+import warnings
 from dataclasses import replace
 from typing import Any, Self
 
@@ -19,13 +20,16 @@ def make_problem(X: Any, y: Any, datafit: Any, penalty: Any, settings: Any) -> P
     weights = inputs.sample_weights(getattr(datafit, "sample_weights", None), X.shape[0])
     datafit, penalty = ours("datafit", datafit), ours("penalty", penalty)
     y = target(y, X.shape[0], (2,) if datafit.multicolumn_target else (1,))
-    intercept = getattr(settings, "fit_intercept", False) and not isinstance(datafit, SVMDual)
+    intercept = getattr(settings, "_has_intercept", True) and not isinstance(datafit, SVMDual)
+    intercept = intercept and getattr(settings, "fit_intercept", False)
     stopping = settings.tol, settings.max_iter
     return Problem(X, y, datafit, penalty, intercept, weights, *stopping, absolute=True)
 
 
 def packed(problem: Problem, fit: Answer) -> Floats:
-    """Return the coefficients, followed by the intercept if one was fitted."""
+    """Return the coefficients, followed by the intercept if one was fitted; or the multipliers."""
+    if fit.dual_coef is not None:
+        return fit.dual_coef
     return np.concatenate([fit.coef, [fit.intercept]]) if problem.fit_intercept else fit.coef
 
 
@@ -38,13 +42,15 @@ def unpacked(problem: Problem, start: Any) -> Floats | None:
     return start[:-1] if has_intercept else start
 
 
-def packed_path(problem: Problem, alphas: Any, start: Any, return_n_iter: bool) -> tuple[Any, ...]:
+def packed_path(
+    problem: Problem, alphas: Any, start: Any, return_n_iter: bool, dtype: type = np.float64
+) -> tuple[Any, ...]:
     """Return the alphas, the `packed` fits by alpha on the last axis, violations and iterations."""
     if alphas is None:
         raise ValueError("alphas must be given.")
     fits = problem.path(alphas, unpacked(problem, None if start is None else np.transpose(start)))
     problem.warn_if_short(fits)
-    coefs = np.array([packed(problem, fit) for fit in fits]).T
+    coefs: Floats = np.array([packed(problem, fit) for fit in fits], dtype=dtype).T
     violations, n_iters = np.array([f.violation for f in fits]), np.array([f.n_iter for f in fits])
     return (alphas, coefs, violations, n_iters)[: 3 + bool(return_n_iter)]
 
@@ -62,6 +68,13 @@ class Model(Linear):
 
     def _problem(self, X: Any, y: Any) -> Problem:
         return make_problem(self._checked(X, y), y, *self._parts(), self._settings())
+
+    def _path(
+        self, X: Any, y: Any, alphas: Any, start: Any, return_n_iter: bool, params: dict[str, Any]
+    ) -> tuple[Any, ...]:
+        if params:
+            warnings.warn(f"path ignores {sorted(params)}: use set_params.", stacklevel=3)
+        return packed_path(self._problem(X, y), alphas, start, return_n_iter, precision(X))
 
     def _problems(self, X: Any, y: Any) -> tuple[list[Problem], np.ndarray | None]:
         """Return a regression's problem, or each class's against the rest and the classes."""

@@ -1,5 +1,6 @@
 """An estimator for any datafit and penalty, and its cross-validation."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -102,8 +103,8 @@ class GeneralizedLinearEstimatorCV(_AnyModel):
             raise ValueError(f"penalty must be from compat.skglm, with an alpha: {self.penalty!r}.")
         mixed = hasattr(self.penalty, "l1_ratio")
         if self.l1_ratio is not None and not mixed:
-            raise ValueError(f"l1_ratio is given, but {self.penalty!r} has none.")
-        ratios = np.ravel(1.0 if self.l1_ratio is None else self.l1_ratio).tolist()
+            warnings.warn(f"l1_ratio has no effect, since {self.penalty!r} has none.", stacklevel=2)
+        ratios = np.ravel(self.l1_ratio if mixed and self.l1_ratio is not None else 1.0).tolist()
         models = [self._model(**{"l1_ratio": ratio} if mixed else {}) for ratio in ratios]
         searches = [model._problems(X, y) for model in models]
         (first, *_), classes = searches[0]
@@ -122,7 +123,7 @@ class GeneralizedLinearEstimatorCV(_AnyModel):
             **{name: value for name, value in vars(best).items() if name.endswith("_")},
             best_estimator_=best,
             alpha_=float(alphas[k]),
-            l1_ratio_=ratios[i] if mixed else None,
+            l1_ratio_=float(ratios[i]) if mixed else None,
             alphas_=alphas,
             scores_path_=scores.transpose(0, 2, 1).squeeze(),
         )

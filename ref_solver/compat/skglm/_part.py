@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, dataclass_transform
 
+import numpy as np
 from sklearn.base import BaseEstimator
 
 from ref_solver.datafits import Datafit
@@ -19,6 +20,22 @@ class Part(BaseEstimator):
 
     def _ours(self) -> Any:
         raise NotImplementedError
+
+
+class DatafitPart(Part):
+    """A datafit, which keeps nothing of the data."""
+
+    def initialize(self, X: Any, y: Any) -> None:
+        """Do nothing: there is nothing to compute ahead of a fit."""
+
+    def initialize_sparse(self, X_data: Any, X_indptr: Any, X_indices: Any, y: Any) -> None:
+        """Do nothing: there is nothing to compute ahead of a fit."""
+
+    def value(self, y: Any, w: Any, Xw: Any) -> float:
+        """Return the loss at the linear predictor `Xw`."""
+        y, Xw = np.asarray(y, dtype=np.float64), np.asarray(Xw, dtype=np.float64)
+        weights = np.asarray(getattr(self, "sample_weights", np.ones(len(y))))
+        return self._ours().bind(y, weights / weights.sum()).value(Xw)
 
 
 def ours(name: str, part: Any) -> Any:

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from ref_solver._typing import Floats
 from ref_solver.compat._base import MultiTask, Regressor, noting_hints
-from ref_solver.compat.skglm._fitting import Model, packed_path
+from ref_solver.compat.skglm._fitting import Model
 from ref_solver.datafits import MultiTaskQuadratic, Quadratic
 from ref_solver.estimators.classifiers import elastic_net
 from ref_solver.penalties import L1, MCP, Groups, Rows
@@ -28,13 +28,19 @@ class _Descent(Regressor, Model):
     ws_strategy: str = "subdiff"
 
     def path(
-        self, X: Any, y: Any, alphas: Any, coef_init: Any = None, return_n_iter: bool = True
+        self,
+        X: Any,
+        y: Any,
+        alphas: Any,
+        coef_init: Any = None,
+        return_n_iter: bool = True,
+        **params: Any,
     ) -> tuple[Any, ...]:
         """Return the alphas, the coefficients, and each fit's violation and iterations.
 
         The coefficients have a column per alpha, whose last entry is the intercept, if any.
         """
-        return packed_path(self._problem(X, y), alphas, coef_init, return_n_iter)
+        return self._path(X, y, alphas, coef_init, return_n_iter, params)
 
 
 @dataclass(eq=False, repr=False)
@@ -144,7 +150,13 @@ class MultiTaskLasso(MultiTask, Model):
         return super().fit(X, Y)
 
     def path(
-        self, X: Any, Y: Any, alphas: Any, coef_init: Any = None, return_n_iter: bool = False
+        self,
+        X: Any,
+        Y: Any,
+        alphas: Any,
+        coef_init: Any = None,
+        return_n_iter: bool = False,
+        **params: Any,
     ) -> tuple[Any, ...]:
         """Like `Lasso.path`, with a first axis for the tasks in the coefficients."""
-        return packed_path(self._problem(X, Y), alphas, coef_init, return_n_iter)
+        return self._path(X, Y, alphas, coef_init, return_n_iter, params)

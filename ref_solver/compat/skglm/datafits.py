@@ -1,12 +1,14 @@
-"""skglm's datafits, for `GeneralizedLinearEstimator` and the solvers. They only hold arguments."""
+"""skglm's datafits, for `GeneralizedLinearEstimator` and the solvers."""
 
 from typing import Any
 
+import numpy as np
+
 from ref_solver import datafits as d
-from ref_solver.compat.skglm._part import Part
+from ref_solver.compat.skglm._part import DatafitPart
 
 
-class Quadratic(Part):
+class Quadratic(DatafitPart):
     """``||y - z||**2 / (2 n)``."""
 
     def _ours(self) -> Any:
@@ -19,14 +21,14 @@ class WeightedQuadratic(Quadratic):
     sample_weights: Any
 
 
-class QuadraticMultiTask(Part):
+class QuadraticMultiTask(DatafitPart):
     """``||Y - Z||**2 / (2 n)``."""
 
     def _ours(self) -> Any:
         return d.MultiTaskQuadratic()
 
 
-class Huber(Part):
+class Huber(DatafitPart):
     """The mean of a loss that is quadratic up to an error of `delta`, and then linear."""
 
     delta: float
@@ -35,35 +37,39 @@ class Huber(Part):
         return d.Huber(self.delta)
 
 
-class Logistic(Part):
+class Logistic(DatafitPart):
     """The mean of ``log(1 + exp(-y z))``."""
 
     def _ours(self) -> Any:
         return d.Logistic()
 
 
-class QuadraticSVC(Part):
+class QuadraticSVC(DatafitPart):
     """The dual of the hinge loss, for use with `IndicatorBox`."""
 
     def _ours(self) -> Any:
         return d.SVMDual()
 
+    def value(self, y: Any, w: Any, yXTw: Any) -> float:
+        """Return ``||yXTw||**2 / 2 - sum(w)``, for the multipliers w."""
+        return float(yXTw @ yXTw / 2 - np.sum(w))
 
-class Poisson(Part):
+
+class Poisson(DatafitPart):
     """The mean of ``exp(z) - y z``."""
 
     def _ours(self) -> Any:
         return d.Poisson()
 
 
-class Gamma(Part):
+class Gamma(DatafitPart):
     """Half the mean Gamma deviance, with a log link."""
 
     def _ours(self) -> Any:
         return d.Gamma()
 
 
-class Cox(Part):
+class Cox(DatafitPart):
     """Minus the log partial likelihood, over n. y has the columns time and event."""
 
     use_efron: bool = False

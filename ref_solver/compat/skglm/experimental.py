@@ -10,20 +10,24 @@ from ref_solver._typing import Floats
 from ref_solver._validation import check_count, check_number, weight_array
 from ref_solver.compat._base import Regressor, noting_hints
 from ref_solver.compat.skglm._fitting import Model, packed_path
-from ref_solver.compat.skglm._part import Part
+from ref_solver.compat.skglm._part import DatafitPart
 from ref_solver.penalties import L1
 
 __all__ = ["QuantileHuber", "SqrtLasso", "SqrtQuadratic"]
 
 
-class SqrtQuadratic(Part):
+class SqrtQuadratic(DatafitPart):
     """``||y - z||``."""
 
     def _ours(self) -> Any:
         return d.SqrtQuadratic()
 
+    def value(self, y: Any, w: Any, Xw: Any) -> float:
+        """Return the norm of the residual."""
+        return float(np.linalg.norm(y - Xw))
 
-class QuantileHuber(Part):
+
+class QuantileHuber(DatafitPart):
     """The mean pinball loss, made quadratic within `delta` of zero."""
 
     quantile: float = 0.5

@@ -1,4 +1,4 @@
-"""skglm's penalties, for `GeneralizedLinearEstimator` and the solvers. They only hold arguments."""
+"""skglm's penalties, for `GeneralizedLinearEstimator` and the solvers."""
 
 import math
 from typing import Any
@@ -6,11 +6,18 @@ from typing import Any
 import numpy as np
 
 from ref_solver import penalties as p
+from ref_solver.compat._violation import penalty_value
 from ref_solver.compat.skglm._part import Part
 from ref_solver.estimators.classifiers import elastic_net
 
 
-class L1(Part):
+class _Penalty(Part):
+    def value(self, w: Any) -> float:
+        """Return the penalty on w, which holds no intercept."""
+        return penalty_value(self._ours(), np.asarray(w, dtype=np.float64))
+
+
+class L1(_Penalty):
     """``alpha * ||w||_1``."""
 
     alpha: float
@@ -20,7 +27,7 @@ class L1(Part):
         return p.L1(self.alpha, positive=self.positive)
 
 
-class WeightedL1(Part):
+class WeightedL1(_Penalty):
     """``alpha * sum_j weights[j] * |w[j]|``."""
 
     alpha: float
@@ -31,7 +38,7 @@ class WeightedL1(Part):
         return p.L1(self.alpha, weights=self.weights, positive=self.positive)
 
 
-class L1_plus_L2(Part):
+class L1_plus_L2(_Penalty):
     """``alpha * (l1_ratio * ||w||_1 + (1 - l1_ratio) * ||w||**2 / 2)``."""
 
     alpha: float
@@ -42,7 +49,7 @@ class L1_plus_L2(Part):
         return elastic_net(self.alpha, self.l1_ratio, positive=self.positive)
 
 
-class L2(Part):
+class L2(_Penalty):
     """``alpha * ||w||**2 / 2``."""
 
     alpha: float
@@ -51,7 +58,7 @@ class L2(Part):
         return p.L1L2(self.alpha, 0.0)
 
 
-class MCPenalty(Part):
+class MCPenalty(_Penalty):
     """The minimax concave penalty."""
 
     alpha: float
@@ -62,7 +69,7 @@ class MCPenalty(Part):
         return p.MCP(self.alpha, self.gamma, positive=self.positive)
 
 
-class WeightedMCPenalty(Part):
+class WeightedMCPenalty(_Penalty):
     """The minimax concave penalty, times a weight for each feature."""
 
     alpha: float
@@ -74,7 +81,7 @@ class WeightedMCPenalty(Part):
         return p.MCP(self.alpha, self.gamma, weights=self.weights, positive=self.positive)
 
 
-class SCAD(Part):
+class SCAD(_Penalty):
     """The smoothly clipped absolute deviation."""
 
     alpha: float
@@ -84,7 +91,7 @@ class SCAD(Part):
         return p.SCAD(self.alpha, self.gamma)
 
 
-class L0_5(Part):
+class L0_5(_Penalty):
     """``alpha * sum_j |w[j]|**(1/2)``."""
 
     alpha: float
@@ -93,7 +100,7 @@ class L0_5(Part):
         return p.L05(self.alpha)
 
 
-class L2_3(Part):
+class L2_3(_Penalty):
     """``alpha * sum_j |w[j]|**(2/3)``."""
 
     alpha: float
@@ -102,7 +109,7 @@ class L2_3(Part):
         return p.L23(self.alpha)
 
 
-class LogSumPenalty(Part):
+class LogSumPenalty(_Penalty):
     """``alpha * sum_j log(1 + |w[j]| / eps)``."""
 
     alpha: float
@@ -112,7 +119,7 @@ class LogSumPenalty(Part):
         return p.LogSum(self.alpha, self.eps)
 
 
-class IndicatorBox(Part):
+class IndicatorBox(_Penalty):
     """The constraint ``0 <= w <= alpha``."""
 
     alpha: float
@@ -121,14 +128,14 @@ class IndicatorBox(Part):
         return p.Box(0, self.alpha)
 
 
-class PositiveConstraint(Part):
+class PositiveConstraint(_Penalty):
     """The constraint ``w >= 0``."""
 
     def _ours(self) -> Any:
         return p.Box(0, math.inf)
 
 
-class L2_1(Part):
+class L2_1(_Penalty):
     """`L1` on the norm of each feature's row."""
 
     alpha: float
@@ -137,7 +144,7 @@ class L2_1(Part):
         return p.Rows(p.L1(self.alpha))
 
 
-class L2_05(Part):
+class L2_05(_Penalty):
     """`L0_5` on the norm of each feature's row."""
 
     alpha: float
@@ -146,7 +153,7 @@ class L2_05(Part):
         return p.Rows(p.L05(self.alpha))
 
 
-class BlockMCPenalty(Part):
+class BlockMCPenalty(_Penalty):
     """`MCPenalty` on the norm of each feature's row."""
 
     alpha: float
@@ -156,7 +163,7 @@ class BlockMCPenalty(Part):
         return p.Rows(p.MCP(self.alpha, self.gamma))
 
 
-class BlockSCAD(Part):
+class BlockSCAD(_Penalty):
     """`SCAD` on the norm of each feature's row."""
 
     alpha: float
@@ -166,7 +173,7 @@ class BlockSCAD(Part):
         return p.Rows(p.SCAD(self.alpha, self.gamma))
 
 
-class WeightedGroupL2(Part):
+class WeightedGroupL2(_Penalty):
     """`WeightedL1` on groups' norms. Group k is ``grp_indices[grp_ptr[k]:grp_ptr[k + 1]]``."""
 
     alpha: float

@@ -1,4 +1,4 @@
-"""Folds, with scikit-learn's routing of metadata such as `groups` to the splitter."""
+"""Folds, with scikit-learn's routing of metadata such as `groups` to their parts."""
 
 from typing import Any
 
@@ -20,13 +20,18 @@ class Folded:
         splitter = self.cv if hasattr(self.cv, "split") else None
         return router.add(splitter=check_cv(splitter), method_mapping=mapping)
 
-    def _routed(self, params: dict[str, Any]) -> dict[str, Any]:
-        if params and not get_config()["enable_metadata_routing"]:
+    def _routed(self, method: str, part: str, sample_weight: Any, params: dict[str, Any]) -> Any:
+        """Return the keywords for the splitter or the scorer."""
+        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
+        if get_config()["enable_metadata_routing"]:
+            routed = process_routing(self, method, **weights, **params)[part]
+            return dict(routed["split" if part == "splitter" else "score"])
+        if params:
             raise ValueError(
-                f"Passing {sorted(params)} to fit is only supported if "
+                f"Passing {sorted(params)} to {method} is only supported if "
                 "enable_metadata_routing=True. Set it with sklearn.set_config."
             )
-        return process_routing(self, "fit", **params).splitter.split if params else {}
+        return weights if part == "scorer" else {}
 
     def _folds(self, X: Any, y: Any, routed: dict[str, Any]) -> list[tuple[Any, Any]]:
         splitter = check_cv(self.cv, y, classifier=is_classifier(self))

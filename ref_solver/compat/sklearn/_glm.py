@@ -53,7 +53,10 @@ class _GLM(Regressor):
         fit = problem.solve(self._last("coef_", matrix.shape[1:]) if self.warm_start else None)
         dtype = precision(X)
         self._keep(
-            X, coef_=fit.coef.astype(dtype), intercept_=dtype(fit.intercept), n_iter_=fit.n_iter
+            X,
+            coef_=fit.coef.astype(dtype),
+            intercept_=dtype(fit.intercept) if self.fit_intercept else 0.0,
+            n_iter_=fit.n_iter,
         )
         problem.warn_if_short([fit])
         return self

@@ -4,12 +4,18 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 from sklearn.utils import Tags
 
 from ref_solver._typing import Floats
 from ref_solver._validation import check_flag
-from ref_solver.compat._base import MultiTask, Regressor, noting_hints, precision, target
+from ref_solver.compat._base import (
+    MultiTask,
+    Regressor,
+    compressed,
+    noting_hints,
+    precision,
+    target,
+)
 from ref_solver.compat._problem import Answer, Problem
 from ref_solver.compat.sklearn._paths import (
     check_precompute,
@@ -63,9 +69,9 @@ class _OneAlpha(LeastSquares):
     path = staticmethod(enet_path)
 
     @property
-    def sparse_coef_(self) -> sparse.csr_matrix:
+    def sparse_coef_(self) -> Any:
         """`coef_` as a sparse matrix."""
-        return sparse.csr_matrix(np.atleast_2d(self.coef_))
+        return compressed(np.atleast_2d(self.coef_))
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

@@ -48,7 +48,7 @@ class _Search(Folded, LeastSquares):
         `params` go to the splitter, if scikit-learn's metadata routing is on.
         """
         matrix = self._checked(X, y)
-        routed = self._routed(params)
+        routed = self._routed("fit", "splitter", sample_weight, params)
         y = target(y, matrix.shape[0], (2,) if isinstance(self, MultiTask) else (1,))
         ratios = np.ravel(getattr(self, "l1_ratio", 1.0)).tolist()
         if not ratios:

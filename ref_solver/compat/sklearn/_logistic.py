@@ -7,11 +7,13 @@ from typing import Any, Self
 
 import numpy as np
 from scipy.special import log_softmax
+from sklearn.utils import Tags
 
 from ref_solver._typing import Floats
 from ref_solver.compat._base import check_choice, noting_hints, precision
 from ref_solver.compat._problem import Answer, Problem
 from ref_solver.compat.sklearn._margins import Labels, Margin, alpha_for
+from ref_solver.compat.sklearn._weightless import ClassProblem
 from ref_solver.datafits import Logistic, Multinomial
 from ref_solver.estimators.classifiers import elastic_net
 
@@ -27,6 +29,11 @@ class LogisticModel(Margin):
     solver: str = "lbfgs"
     max_iter: int = 100
     n_jobs: int | None = None
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = self.solver != "liblinear"
+        return tags
 
     def predict_log_proba(self, X: Any) -> Floats:
         """Return the logarithm of `predict_proba`."""
@@ -44,20 +51,23 @@ class LogisticModel(Margin):
         options = self.fit_intercept and not liblinear, weights, self.tol, self.max_iter, True
         if labels.classes.size == 2:
             X = self._widened(X) if liblinear else X
-            return Problem(X, 2.0 * labels.codes - 1, Logistic(), penalty, *options)
+            return ClassProblem(X, 2.0 * labels.codes - 1, Logistic(), penalty, *options)
         if liblinear:
             raise ValueError(
                 "solver='liblinear' takes two classes. For multiclass data, choose another solver "
                 "or wrap the model in OneVsRestClassifier."
             )
-        return Problem(X, labels.codes.astype(np.float64), Multinomial(), penalty, *options)
+        return ClassProblem(X, labels.codes.astype(np.float64), Multinomial(), penalty, *options)
 
-    def _model(self, fit: Answer) -> tuple[Floats, Floats]:
+    def _model(self, fit: Answer, C: float) -> tuple[Floats, Floats]:
         """Return `coef_` and `intercept_`."""
         coef, intercept = np.atleast_2d(fit.coef.T), np.atleast_1d(fit.intercept)
         if self.solver == "liblinear":
             return self._narrowed(coef)
-        return coef, intercept - intercept.mean() * (len(coef) > 1)  # a common shift is free
+        if len(coef) == 1:
+            return coef, intercept
+        # A shift common to the classes is free in the intercept and, with no penalty, in a feature.
+        return coef - coef.mean(axis=0) * math.isinf(C), intercept - intercept.mean()
 
 
 @noting_hints("solver")
@@ -80,20 +90,20 @@ class LogisticRegression(LogisticModel):
         """Fit the model."""
         matrix = self._checked(X, y)
         labels = self._labels(y, sample_weight, matrix.shape[0])
-        problem = self._problem(matrix, labels, *self._strength())
-        start = None
-        if self.warm_start and self.solver != "liblinear":
+        C, ratio = self._strength()
+        problem = self._problem(matrix, labels, C, ratio)
+        start, liblinear = None, self.solver == "liblinear"
+        if self.warm_start and not liblinear:
             outputs = problem.datafit.output_shape(problem.y)
             start = self._last("coef_", (*outputs, matrix.shape[1]))
         fit = problem.solve(None if start is None else start.T)
-        coef, intercept = self._model(fit)
-        if problem.penalty.alpha == 0 and len(coef) > 1:  # each feature's common shift is free too
-            coef = coef - coef.mean(axis=0)
+        coef, intercept = self._model(fit, C)
+        dtype = np.float64 if liblinear else precision(X)
         self._keep(
             X,
             classes_=labels.classes,
-            coef_=coef.astype(precision(X)),
-            intercept_=intercept.astype(precision(X)),
+            coef_=coef.astype(dtype),
+            intercept_=0.0 if liblinear and not self.fit_intercept else intercept.astype(dtype),
             n_iter_=np.array([fit.n_iter], dtype=np.int32),
         )
         problem.warn_if_short([fit])

@@ -26,6 +26,8 @@ def alpha_for(C: float, weights: Floats) -> float:
     """Return the alpha on a mean loss that stands for C on the sum of the losses."""
     if math.inf != C:
         check_number("C", C, strict=True)
+    if not weights.any():
+        raise ValueError("sample_weight times class_weight is zero for every sample of a fit.")
     return 1 / (C * float(weights.sum()))
 
 
@@ -47,10 +49,11 @@ class Margin(Classifier):
         check_length(y, n_samples)
         weights = inputs.sample_weights(sample_weight, n_samples)
         weights = np.ones(n_samples) if weights is None else weights
-        classes, codes = inputs.encode(y, weights)
+        classes, codes = inputs.encode(y, None)
         factors: Floats = np.ones(classes.size)
         if self.class_weight is not None:
             totals = np.bincount(codes, weights).astype(np.float64)
+            totals[totals == 0] = totals[totals > 0].mean()  # so that "balanced" leaves them out
             factors = inputs.class_factors(self.class_weight, classes, totals)
         return Labels(classes, codes, weights, factors[codes])
 

@@ -10,6 +10,7 @@ from ref_solver._validation import check_number
 from ref_solver.compat._base import against_the_rest, check_choice, noting_hints
 from ref_solver.compat._problem import Problem
 from ref_solver.compat.sklearn._margins import Margin, alpha_for
+from ref_solver.compat.sklearn._weightless import ClassProblem
 from ref_solver.datafits import SquaredHinge, SVMDual
 from ref_solver.estimators.classifiers import elastic_net
 from ref_solver.penalties import Box
@@ -61,6 +62,6 @@ class LinearSVC(Margin):
     def _problem(self, X: Any, signs: Floats, weights: Floats) -> Problem:
         options = False, weights, self.tol, self.max_iter, True
         if self.loss == "hinge":
-            return Problem(X, signs, SVMDual(), Box(0, self.C), *options)
+            return ClassProblem(X, signs, SVMDual(), Box(0, self.C), *options)
         penalty = elastic_net(alpha_for(self.C, weights), float(self.penalty == "l1"))
-        return Problem(X, signs, SquaredHinge(), penalty, *options)
+        return ClassProblem(X, signs, SquaredHinge(), penalty, *options)

@@ -9,8 +9,9 @@ from ref_solver._typing import Floats, Indices
 from ref_solver.datafits.base import ExactHessian
 from ref_solver.design.coupled import Coupled
 from ref_solver.design.products import write_products
-from ref_solver.engine.model.hessian import Hessian
+from ref_solver.engine.model.hessian import Hessian, diagonal_hessian
 from ref_solver.engine.penalty.layout import NONE, Subset
+from ref_solver.engine.problem.point import Predictor
 from ref_solver.engine.problem.problem import Problem, batches, centred_squares
 
 #: Sums over risk sets are dense. Beyond this many, and the columns' own size, the diagonal serves.
@@ -38,6 +39,14 @@ class _CoupledHessian(Hessian):
             old, part = int(same.searchsorted(first)), np.empty((same.size, same.size))
             write_products(columns.select(same).weighted(self.a[output]), old, part, np.float64)
             out[same[old:, None], same] += part[old:]
+
+
+def hessian_at(problem: Problem, subset: Subset, at: Predictor) -> Hessian:
+    """Return the loss's Hessian, with no more damping than keeps the intercept's own positive."""
+    damping = (1e-14 * at.curvature.sum() + 1e-100) * problem.loss.weights
+    if at.exact_hessian is None:
+        return diagonal_hessian(problem, subset, at.curvature + damping)
+    return exact_hessian(problem, subset, at.exact_hessian, damping)
 
 
 def exact_hessian(

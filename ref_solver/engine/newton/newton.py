@@ -34,12 +34,8 @@ class Newton:
     def __init__(
         self, problem: Problem, solve_model: Minimiser, stale: float, anderson: bool
     ) -> None:
-        self.problem, self.solve_model, self.stale, self.anderson = (
-            problem,
-            solve_model,
-            stale,
-            anderson,
-        )
+        self.problem, self.solve_model, self.stale = problem, solve_model, stale
+        self.anderson = anderson
         self._damping = _FIRST_DAMPING
         self._kept: tuple[Floats, Callable[[Subset], Hessian]] | None = None
 
@@ -109,7 +105,7 @@ class Newton:
 def rescored(problem: Problem, ws: WorkingSet, point: Point) -> WorkingSet:
     """Return the same task from another point. The intercept counts as a typical column."""
     neg_grad = ws.subset.from_rows(problem.neg_grad(ws.subset.features, point.predictor))
-    scores = distances(ws.subset.blocks, point.coef, neg_grad, ws.scale).scores
+    scores = distances(ws.subset.blocks, point.coef, neg_grad, ws.scale)[0]
     violation = float(scores.max(initial=0))
     if problem.fit_intercept and neg_grad.size:
         squares = problem.per_entry(ws.subset, problem.moments(ws.subset.features)[0])

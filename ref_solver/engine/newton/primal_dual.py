@@ -1,4 +1,4 @@
-"""Primal-dual Newton steps, for the smoothed quantile loss.
+"""Primal-dual Newton steps, for a loss that is linear but for a rounded corner, as a quantile's.
 
 With a small delta nearly every sample has no curvature, so a plain step crosses many corners
 unawares. Let r = z - y. Beyond delta, the dual variable u solves ``u r = gradient * r``, and
@@ -9,7 +9,6 @@ reweighted least squares. As u nears the gradient it becomes Newton's method.
 import numpy as np
 
 from ref_solver._typing import Floats
-from ref_solver.datafits import QuantileHuber
 from ref_solver.engine.model.hessian import Minimiser
 from ref_solver.engine.newton.newton import Newton
 from ref_solver.engine.problem.point import Point, Predictor
@@ -23,13 +22,9 @@ _TO_BOUND = 0.5
 class PrimalDualNewton(Newton):
     """The dual variables only shape the model. The line search and the certificate ignore them."""
 
-    def __init__(self, problem: Problem, solve_model: Minimiser, datafit: QuantileHuber) -> None:
+    def __init__(self, problem: Problem, solve_model: Minimiser, corner: tuple[float, ...]) -> None:
         super().__init__(problem, solve_model, stale=0.0, anderson=False)
-        self._delta, self._lower, self._upper = (
-            datafit.delta,
-            -datafit.quantile,
-            1 - datafit.quantile,
-        )
+        self._delta, self._lower, self._upper = corner
         self._dual, self._length = np.zeros(problem.design.n_samples), 1.0
         self._last: tuple[Predictor, Floats] | None = None
 

@@ -10,6 +10,8 @@ from ref_solver.engine.newton.svm_steps import spread
 
 # Share of the diagonal added to it, so that rounding cannot make the Hessian indefinite.
 _RIDGE = 1e-13
+# A singular value this far above the usual would drown the others in that rounding.
+_DOMINANT, _FEW_SAMPLES = 50.0, 48
 # Samples are spread out as dense rows this many entries at a time.
 _RUN_ENTRIES = 1 << 18
 # A rough Hessian is estimated from this many samples per feature, and at least this many.
@@ -26,13 +28,15 @@ _OUTLYING = 10.0
 class DirectSolver:
     """Solves `(I + sigma A'A) d = g` by Cholesky, for A the rows of the samples in `band`.
 
-    A'A is kept, and corrected for the samples that enter and leave.
+    A'A is kept, and corrected for the samples that enter and leave. Its rounding is that of each
+    feature's size. So a large part that they have in common, such as a mean, is rotated into one.
     """
 
     def __init__(self, samples: Columns) -> None:
         self.samples, self._band = samples, np.zeros(samples.size, dtype=bool)
         self._products = np.zeros((samples.n_samples,) * 2, order="F")
         self._peak = np.zeros(samples.n_samples)  # of the diagonal: it sets the rounding
+        self._axes = _principal_axes(samples)
 
     def __call__(self, band: Indices, sigma: float, neg_grad: Floats, rough: bool) -> Floats:
         p, most = neg_grad.size, max(_SAMPLES_PER_FEATURE * neg_grad.size, _LEAST_SAMPLES)
@@ -43,8 +47,10 @@ class DirectSolver:
         hessian = sigma * self._products
         hessian.ravel("F")[:: p + 1] += 1 + _RIDGE * sigma * self._peak
         self.samples.work.entries += p**3 // (6 * BLAS_REUSE) + p * p
+        neg_grad = neg_grad if self._axes is None else self._axes @ neg_grad
         _, direction, failed = dposv(hessian, neg_grad, lower=True, overwrite_a=True)
-        return neg_grad / (1 + sigma * self._peak) if failed else direction
+        direction = neg_grad / (1 + sigma * self._peak) if failed else direction
+        return direction if self._axes is None else direction @ self._axes
 
     def _follow(self, band: Indices) -> None:
         now: Mask = np.zeros_like(self._band)
@@ -63,8 +69,20 @@ class DirectSolver:
             run = index[start : start + _RUN_ENTRIES // p]
             rows = np.zeros((run.size, p))
             spread(self.samples.select(run).storage, rows)
+            rows = rows if self._axes is None else rows @ self._axes.T
             dsyrk(sign, rows.T, 1.0, self._products, lower=True, overwrite_c=True)
         self.samples.work.entries += index.size * (p + p * p // (2 * BLAS_REUSE))
+
+
+def _principal_axes(samples: Columns) -> Floats | None:
+    """Return a rotation to those of a few samples, if the features have that much in common."""
+    some = samples.select(slice(None, None, samples.size // _FEW_SAMPLES + 1))
+    rows = np.zeros((some.size, some.n_samples))
+    spread(some.storage, rows)
+    sizes = np.linalg.norm(rows, axis=0)
+    values = np.linalg.svdvals(rows[:, sizes > 0] / sizes[sizes > 0])
+    dominated = values.size > 1 and values[0] > _DOMINANT * values[3 * values.size // 4]
+    return np.linalg.svd(rows)[2] if dominated else None
 
 
 class IterativeSolver:

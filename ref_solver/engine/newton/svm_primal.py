@@ -18,7 +18,7 @@ from ref_solver.design.matrix import Columns
 from ref_solver.engine.newton.svm_hessian import DirectSolver, IterativeSolver
 from ref_solver.engine.newton.svm_steps import advance, step_length
 from ref_solver.engine.optimality.scores import Scores
-from ref_solver.engine.paper.growth import GrowthRule, Plan, everything
+from ref_solver.engine.paper.growth import Ahead, GrowthRule, Plan, everything
 from ref_solver.engine.problem.point import Point, Predictor
 from ref_solver.engine.problem.svm_dual import SVMDualProblem
 from ref_solver.engine.problem.working_set import WorkingSet
@@ -76,7 +76,9 @@ class PrimalNewton:
         self._due = self._cost = cost(problem.design) if direct else math.inf
         self._least, self._idle = math.inf, 0
 
-    def grow(self, otherwise: GrowthRule, scores: Scores, size: int, reduction: float) -> Plan:
+    def grow(
+        self, otherwise: GrowthRule, scores: Scores, size: int, reduction: float, ahead: Ahead
+    ) -> Plan:
         """The growth rule that goes with it: all the samples, once descent is dear or stuck."""
         if size == 0 or scores.certificate < self._least / 2:
             self._least, self._idle = scores.certificate, 0
@@ -84,7 +86,9 @@ class PrimalNewton:
             self._idle = idle
         else:
             self._due, self._idle = 0.0, 0
-        return (everything if self._due <= self.spent() else otherwise)(scores, size, reduction)
+        return (everything if self._due <= self.spent() else otherwise)(
+            scores, size, reduction, ahead
+        )
 
     def price(self, ws: WorkingSet) -> float:
         whole = ws.point.coef.size == self.problem.design.size
@@ -117,14 +121,16 @@ class PrimalNewton:
             width = max(factor * width, _NARROWEST)
         if best > goal:
             self._due = self.spent() + self._cost
-        return found and self._point(ws, *found)
+        return found and self._point(ws, *found, best)
 
-    def _point(self, ws: WorkingSet, a: Floats, w: Floats) -> Point:
-        """Return the point with these multipliers, and w as far as rounding lets it be theirs."""
+    def _point(self, ws: WorkingSet, a: Floats, w: Floats, gap: float) -> Point:
+        """Return the point with these multipliers, and w if rounding or the gap allows for it."""
         point = ws.point._replace(coef=a)
         support = np.flatnonzero(a)
         z = self.problem.product(support, a[support])
         mismatch, allowed = float(np.linalg.norm(z - w)), self.problem.rounding(ws.penalty)
+        if self.problem.counts_mismatch(ws.penalty):
+            allowed += math.sqrt(2 * max(gap, 0.0))
         z = w[None] if mismatch <= allowed else z
         return point._replace(predictor=Predictor(self.problem.loss, False, lambda: z))
 
@@ -182,12 +188,8 @@ class _Stage:
 
     def _newton(self, index: Indices, at: _Iterate) -> _Iterate:
         """Take Newton steps with these samples, while the others keep their multipliers."""
-        samples, centre, C, sigma = (
-            self.design.select(index),
-            self.centre[index],
-            self.C,
-            self.sigma,
-        )
+        samples, centre, C = self.design.select(index), self.centre[index], self.C
+        sigma = self.sigma
         w, u, neg_grad = at.w, at.u.copy(), at.neg_grad
         moved, change, band = np.empty_like(index), np.empty(u.size), np.empty_like(index)
         squares, settled = float(neg_grad @ neg_grad), False

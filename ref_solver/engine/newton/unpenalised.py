@@ -10,6 +10,7 @@ import numpy as np
 
 from ref_solver.engine.newton.newton import rescored
 from ref_solver.engine.optimality.distance import distances
+from ref_solver.engine.optimality.scores import MOST_REDUCTION
 from ref_solver.engine.optimality.unpenalised import remainder
 from ref_solver.engine.penalty.blocks import Blocks
 from ref_solver.engine.penalty.layout import BlockPenalty
@@ -20,7 +21,7 @@ from ref_solver.engine.problem.working_set import InnerSolver, WorkingSet
 
 # The unpenalised part is solved this much tighter than the whole, within these limits.
 _TIGHTER, _LOOSEST, _TIGHTEST = 1e-3, 1e-9, 1e-15
-_ROUNDS, _MOST_REDUCTION = 4, 1e-10
+_ROUNDS = 4
 # A predictor that was reached through one this much larger keeps that one's rounding errors.
 _DETOUR = 100.0
 
@@ -45,10 +46,10 @@ def settle(
     ws = WorkingSet(penalty, subset, part, scale, scale, 0.0, math.inf, 0.0, 0.0)
     for _ in range(_ROUNDS):
         ws = rescored(problem, ws, part)
-        excess = distances(subset.blocks, part.coef, ws.neg_grad, scale).per_entry
+        excess = distances(subset.blocks, part.coef, ws.neg_grad, scale)[1]
         left = remainder(problem, part, subset.entries, excess)
         if left <= goal or left >= previous:
             break
-        reduction, previous = max(goal / left / 2, _MOST_REDUCTION), left
+        reduction, previous = max(goal / left / 2, MOST_REDUCTION), left
         part = inner(ws._replace(goal=reduction * ws.violation, digits=-math.log10(reduction)))
     return point.updated(part)

@@ -6,6 +6,7 @@ from ref_solver._typing import Indices, Mask
 from ref_solver.engine.optimality.scores import score
 from ref_solver.engine.penalty.layout import BlockPenalty
 from ref_solver.engine.problem.point import Point
+from ref_solver.engine.problem.points import Points
 from ref_solver.engine.problem.problem import Problem
 
 _PRECISION = 1e-13
@@ -22,11 +23,17 @@ def find_alpha_max(problem: Problem, penalty: BlockPenalty, point: Point) -> flo
     if slope == 0:
         raise ValueError(f"This {name} is smooth at 0, so it has no alpha_max: give alphas.")
     neg_grad = problem.neg_grad(subset.features, point.predictor).ravel()
+    points = Points.of(problem, point)
 
     def violate(ids: Indices, alpha: float) -> Mask:
         scaled = penalty.at(alpha)
         part = scaled.subset(ids)
-        return score(problem, scaled, point, part, neg_grad[part.entries]).values > 0
+        return (
+            score(
+                problem, scaled, points, scaled.row[None], part, neg_grad[None, part.entries]
+            ).values
+            > 0
+        )
 
     outward = np.maximum(neg_grad, 0) if penalty.g.lower == 0 else neg_grad
     norms = np.sqrt(np.add.reduceat(outward**2, subset.blocks.bounds[:-1]))

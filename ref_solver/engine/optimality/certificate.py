@@ -14,14 +14,16 @@ from ref_solver._typing import Floats, Indices
 from ref_solver.engine.optimality.unpenalised import MOST_FEATURES
 from ref_solver.engine.penalty.blocks import Blocks, scalar_of
 from ref_solver.engine.penalty.layout import BlockPenalty
-from ref_solver.engine.penalty.scalar import conjugate, slope
-from ref_solver.engine.problem.point import Point
+from ref_solver.engine.penalty.scalar import at_strength, conjugate, slope, value
+from ref_solver.engine.problem.points import Points
 from ref_solver.engine.problem.problem import Problem
 
 # A gradient is only known to this share of its column's norm times the null model's residual.
 _ROUNDING = 4e-15
 # That matters for a column in such large units that it is this share of the threshold.
 _FAINT = 4e-10
+# In place of a gap that overflows: an infinite certificate says that there is no minimiser.
+_HOPELESS = 1e150
 # Newton's method finds the sparse group Lasso's dual norm in far fewer steps than this.
 _MOST_STEPS = 100
 
@@ -51,21 +53,24 @@ def least_threshold(problem: Problem, penalty: BlockPenalty) -> float:
     return _ROUNDING * problem.largest_null_product / (_FAINT * least) if least else math.inf
 
 
-def duality_gap(
-    problem: Problem, blocks: Blocks, point: Point, neg_grad: Floats, penalty: float
-) -> float:
-    """Return the gap at the residual, shrunk until it is feasible. `penalty` is the point's."""
-    predictor, (share, gap) = point.predictor, dual_penalty(blocks, point.coef, neg_grad)
-    gap += penalty
-    if share < 1:  # F(z) + F*(u) - u . z, which is zero at u = grad F(z)
-        residual = predictor.residual
-        if problem.datafit.quadratic:
-            squares = np.vdot(residual / problem.weights, residual)
-            gap += (1 - share) ** 2 * squares / (2 * problem.datafit.max_curvature)
-        else:
-            gap += predictor.loss + problem.loss.conjugate(predictor.for_loss(-share * residual))
-            gap += share * np.vdot(residual, predictor.z)
-    return math.inf if math.isnan(gap) else max(float(gap), 0.0)
+def duality_gaps(
+    points: Points,
+    blocks: Blocks,
+    table: Floats,
+    coefs: Floats,
+    neg_grads: Floats,
+    penalties: Floats,
+) -> Floats:
+    """Return the gap at each residual, shrunk until it is feasible."""
+    shares, gaps = dual_penalties(blocks, table, coefs, neg_grads)
+    return np.fmin(np.maximum(gaps + penalties + points.fenchel_gaps(shares), 0.0), _HOPELESS)
+
+
+def dual_penalties(blocks: Blocks, table: Floats, coefs: Floats, neg_grads: Floats) -> Floats:
+    """Return the largest s <= 1 that makes v = s * neg_grad feasible, and g*(v) - v . coef."""
+    out = np.empty((2, len(coefs)))
+    _dual_penalties(blocks, table, coefs, neg_grads, np.empty(blocks.weights.size), out)
+    return out
 
 
 @routine
@@ -108,20 +113,29 @@ def _dual_argument(blocks: Blocks, neg_grad: Floats, b: int) -> float:
 
 
 @kernel
-def dual_penalty(blocks: Blocks, coef: Floats, neg_grad: Floats) -> tuple[float, float]:
-    """Return the largest s <= 1 that makes v = s * neg_grad feasible, and g*(v) - v . coef."""
-    g, count = blocks.g, blocks.weights.size
-    lowest, highest = slope(g, -math.inf, -1.0, 1.0), slope(g, math.inf, 1.0, 1.0)
-    share, inner, total = 1.0, 0.0, 0.0
-    for b in range(count):
-        if blocks.weights[b] > 0:
-            v = _dual_argument(blocks, neg_grad, b)
-            if v > highest or v < lowest:
-                share = min(share, (highest if v > 0 else lowest) / v)
-            for e in range(blocks.bounds[b], blocks.bounds[b + 1]):
+def _dual_penalties(
+    given: Blocks, table: Floats, coefs: Floats, neg_grads: Floats, v: Floats, out: Floats
+) -> None:
+    for k in range(len(coefs)):
+        g = at_strength(given.g, table[k])
+        blocks, coef, neg_grad = Blocks(g, *given[1:]), coefs[k], neg_grads[k]
+        lowest, highest = slope(g, -math.inf, -1.0, 1.0), slope(g, math.inf, 1.0, 1.0)
+        inner, total, at_zero = 0.0, 0.0, value(g, 0.0)
+        largest = least = 0.0
+        for b in range(v.size):
+            v[b] = _dual_argument(blocks, neg_grad, b) if blocks.weights[b] > 0 else 0.0
+            largest, least = max(largest, v[b]), min(least, v[b])
+            for e in range(blocks.bounds[b], blocks.bounds[b + 1] if blocks.weights[b] > 0 else 0):
                 inner += neg_grad[e] * coef[e]
-    for b in range(count):
-        if blocks.weights[b] > 0:
-            v = min(max(share * _dual_argument(blocks, neg_grad, b), lowest), highest)
-            total += blocks.weights[b] * conjugate(scalar_of(blocks, b), v)
-    return share, total - share * inner
+        share = min(
+            highest / largest if largest > highest else 1.0,
+            lowest / least if least < lowest else 1.0,
+        )
+        # Nothing is left to add if all are within the subdifferential at zero.
+        plain = at_zero == 0 and g.lower <= 0 <= g.upper and not blocks.limits.size
+        inside = max(share * least, lowest) >= g.left and min(share * largest, highest) <= g.right
+        for b in range(0 if plain and inside else v.size):
+            x = min(max(share * v[b], lowest), highest)
+            if blocks.weights[b] > 0 and not (plain and g.left <= x <= g.right):
+                total += blocks.weights[b] * conjugate(scalar_of(blocks, b), x)
+        out[0, k], out[1, k] = share, total - share * inner

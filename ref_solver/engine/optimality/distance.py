@@ -11,19 +11,26 @@ import numpy as np
 
 from ref_solver._jit import inline, kernel, spliced
 from ref_solver._typing import Floats, Mask
-from ref_solver.engine.penalty.blocks import Blocks, magnitude, scalar_of
-from ref_solver.engine.penalty.prox import prox_block
-from ref_solver.engine.penalty.scalar import Scalar, prox, shrink, slope, split, value
+from ref_solver.engine.penalty.blocks import Blocks, magnitude, prox_of, scalar_of
+from ref_solver.engine.penalty.prox import call_distance
+from ref_solver.engine.penalty.scalar import Scalar, at_strength, slope, split, value
+
+_NO_TABLE, _NO_CURVATURE = np.empty((0, 9)), np.empty(0)
 
 
 class Distances(NamedTuple):
-    """`plain` is the largest unscaled distance per unit of weight, and `penalty` its value."""
+    """By point: the excess of each entry, each block's score, and the largest of those.
+
+    `plain` is the largest unscaled distance per unit of weight, and `penalty` the penalty's value.
+    `support` is the last point's.
+    """
 
     per_entry: Floats
     scores: Floats
     support: Mask
-    penalty: float
-    plain: float
+    violation: Floats
+    penalty: Floats
+    plain: Floats
 
 
 @inline
@@ -35,64 +42,32 @@ def _subdifferential(g: Scalar, x: float, weight: float) -> tuple[float, float]:
 
 
 @spliced
-def _group_distance(
-    g: Scalar, weight: float, x: Floats, neg_grad: Floats, scale: Floats, excess: Floats
-) -> tuple[float, float]:
-    norm, (on_norm, l1) = magnitude(x, 0, x.size), split(g, weight)
-    radial, plain, scaled = slope(g, norm, 1.0, on_norm), 0.0, 0.0
-    for e in range(x.size):
-        beyond = neg_grad[e] - radial * x[e] / norm if norm > 0 else neg_grad[e]
-        if l1:
-            beyond = beyond - math.copysign(l1, x[e]) if x[e] else shrink(beyond, l1)
-        excess[e] = beyond if x[e] > g.lower else max(beyond, 0.0)
-        plain, scaled = plain + excess[e] ** 2, scaled + (excess[e] * scale[e]) ** 2
-    if norm > 0 or weight == 0:
-        return math.sqrt(scaled), math.sqrt(plain)
-    if l1 and plain == 0:  # well inside, so it must not rank with the blocks on the edge
-        return -(radial + l1) * scale[0], -(radial + l1)
-    share = 1 - radial / math.sqrt(plain) if plain > 0 else -1.0  # of it, outside the ball
-    for e in range(x.size):
-        excess[e] *= max(share, 0.0)
-    return share * math.sqrt(scaled), share * math.sqrt(plain)
-
-
-@spliced
 def _fixed_point_distance(
-    g: Scalar, weight: float, x: Floats, neg_grad: Floats, scale: Floats, L: Floats, out: Floats
+    blocks: Blocks, b: int, coef: Floats, neg_grad: Floats, scale: Floats, L: Floats, out: Floats
 ) -> float:
+    start, stop, g = blocks.bounds[b], blocks.bounds[b + 1], blocks.g
     total = gain = curvature = 0.0
-    for e in range(x.size):
-        out[e] = x[e] + neg_grad[e] / L[e]
-    if x.size == 1:
-        out[0] = prox(g, out[0], weight / L[0])
-    else:
-        prox_block(g, weight, out, L)
-    for e in range(x.size):
-        total += (scale[e] * L[e] * (out[e] - x[e])) ** 2
-        gain, curvature = gain - x[e] * (neg_grad[e] + L[e] * x[e] / 2), L[e] * scale[e] ** 2
-    if (
-        magnitude(out, 0, x.size) == 0
-    ):  # on a flat column a long step scores little, so add its gain
-        gain += weight * (value(g, magnitude(x, 0, x.size)) - value(g, 0.0))
+    for e in range(start, stop):
+        out[e] = coef[e] + neg_grad[e] / L[e]
+    prox_of(blocks, b, out, L)
+    for e in range(start, stop):
+        total += (scale[e] * L[e] * (out[e] - coef[e])) ** 2
+        gain, curvature = gain - coef[e] * (neg_grad[e] + L[e] * coef[e] / 2), L[e] * scale[e] ** 2
+    if total and magnitude(out, start, stop) == 0:  # on a flat column that long step scores little
+        gain += blocks.weights[b] * (value(g, magnitude(coef, start, stop)) - value(g, 0.0))
         total = max(total, 2 * gain * curvature)
     return math.sqrt(total)
 
 
 @inline
 def score_block(
-    blocks: Blocks,
-    b: int,
-    coef: Floats,
-    neg_grad: Floats,
-    scale: Floats,
-    L: Floats | None,
-    out: Floats,
+    blocks: Blocks, b: int, coef: Floats, neg_grad: Floats, scale: Floats, L: Floats, out: Floats
 ) -> tuple[float, float, bool]:
     """Return a block's score, its plain distance, and whether it is in the generalised support.
 
     A score multiplies each entry by its `scale`, and is negative inside the subdifferential.
     `out` gets the part of `neg_grad` that is outside, or the prox step's end if that is scored.
-    With no `L`, the curvature of each entry, it never is.
+    With an empty `L`, the curvature of each entry, it never is. `out` has two entries to spare.
     """
     g, weight = scalar_of(blocks, b), blocks.weights[b]
     start, stop = blocks.bounds[b], blocks.bounds[b + 1]
@@ -102,48 +77,80 @@ def score_block(
         distance = max(left - neg_grad[start], neg_grad[start] - right)
         score, support = distance * scale[start], left == right
     else:
-        run = slice(start, stop)
-        score, distance = _group_distance(g, weight, coef[run], neg_grad[run], scale[run], out[run])
+        run, sizes = slice(start, stop), out[out.size - 2 :]
+        call_distance(
+            g.block_distance, (g, weight, coef[run], neg_grad[run], scale[run], out[run], sizes)
+        )
+        score, distance = sizes[0], sizes[1]
         support = weight == 0 or magnitude(coef, start, stop) > 0
-    if L is None:  # and numba then leaves out the rest
-        return score, distance, support
-    for e in range(start, stop if weight > 0 else start):
+    for e in range(start, stop if weight > 0 and L.size else start):
         if weight * g.concavity >= L[e]:
-            run = slice(start, stop)
-            x, pull = coef[run], neg_grad[run]
-            score = _fixed_point_distance(g, weight, x, pull, scale[run], L[run], out[run])
-            break
+            return (
+                _fixed_point_distance(blocks, b, coef, neg_grad, scale, L, out),
+                distance,
+                support,
+            )
     return score, distance, support
 
 
+@inline
+def _holds(g: Scalar, weight: float, neg_grad: float, L: float) -> bool:
+    """Whether a gradient within the subdifferential at zero is sure to suggest no jump."""
+    flat, threshold = weight * g.concavity, weight * min(-g.left, g.right)
+    return flat < L or (g.monotone and neg_grad**2 * flat < threshold**2 * L)
+
+
 @kernel
-def _score_blocks(
-    blocks: Blocks,
-    coef: Floats,
-    neg_grad: Floats,
+def _score_points(
+    given: Blocks,
+    table: Floats,
+    coefs: Floats,
+    neg_grads: Floats,
     scale: Floats,
-    L: Floats | None,
+    L: Floats,
     out: Floats,
     scores: Floats,
     support: Mask,
-) -> tuple[float, float]:
-    penalty, worst, at_zero = 0.0, 0.0, value(blocks.g, 0.0)
-    for b in range(scores.size):
-        scores[b], distance, support[b] = score_block(blocks, b, coef, neg_grad, scale, L, out)
-        start, stop, weight = blocks.bounds[b], blocks.bounds[b + 1], blocks.weights[b]
-        x, (on_norm, l1) = magnitude(coef, start, stop), split(blocks.g, weight)
-        penalty += on_norm * (value(blocks.g, x) if x != 0 else at_zero)
-        for e in range(start, stop if l1 else start):
-            penalty += l1 * abs(coef[e])
-        if weight > 0 and distance > worst * weight:
-            worst = distance / weight
-    return penalty, worst
+    totals: Floats,
+) -> None:
+    for k in range(len(coefs)):
+        g = at_strength(given.g, table[k]) if table.size else given.g
+        blocks, coef, neg_grad, excess = Blocks(g, *given[1:]), coefs[k], neg_grads[k], out[k]
+        worst, penalty, plain, at_zero = 0.0, 0.0, 0.0, value(g, 0.0)
+        corner = g.left < g.right and not blocks.limits.size and at_zero == 0
+        for b in range(support.size):
+            e, weight = blocks.bounds[b], blocks.weights[b]
+            if corner and coef[e] == 0 and blocks.bounds[b + 1] == e + 1:  # as most blocks are
+                distance = max(weight * g.left - neg_grad[e], neg_grad[e] - weight * g.right)
+                if distance < 0 and (not L.size or _holds(g, weight, neg_grad[e], L[e])):
+                    scores[k, b], excess[e], support[b] = distance * scale[e], 0.0, False
+                    continue
+            score, distance, support[b] = score_block(blocks, b, coef, neg_grad, scale, L, excess)
+            start, stop = e, blocks.bounds[b + 1]
+            x, (on_norm, l1) = magnitude(coef, start, stop), split(g, weight)
+            penalty += on_norm * (value(g, x) if x != 0 else at_zero)
+            for e in range(start, stop if l1 else start):
+                penalty += l1 * abs(coef[e])
+            if weight > 0 and distance > plain * weight:
+                plain = distance / weight
+            scores[k, b], worst = score, worst if score <= worst or worst != worst else score
+        totals[0, k], totals[1, k], totals[2, k] = worst, penalty, plain
+
+
+def distances_along(
+    blocks: Blocks, table: Floats, coefs: Floats, neg_grads: Floats, scale: Floats, L: Floats
+) -> Distances:
+    """Score every block at each point, as `score_block` does. An empty `table` keeps g as it is."""
+    (count, size), n_blocks = coefs.shape, blocks.weights.size
+    out, totals = np.empty((count, size + 2)), np.empty((3, count))
+    found = np.empty((count, n_blocks)), np.empty(n_blocks, dtype=bool)
+    _score_points(blocks, table, coefs, neg_grads, scale, L, out, *found, totals)
+    return Distances(out[:, :size], *found, *totals)
 
 
 def distances(
-    blocks: Blocks, coef: Floats, neg_grad: Floats, scale: Floats, L: Floats | None = None
-) -> Distances:
-    """Score every block, as `score_block` does."""
-    count = blocks.weights.size
-    arrays = np.empty(coef.size), np.empty(count), np.empty(count, dtype=bool)
-    return Distances(*arrays, *_score_blocks(blocks, coef, neg_grad, scale, L, *arrays))
+    blocks: Blocks, coef: Floats, neg_grad: Floats, scale: Floats, L: Floats = _NO_CURVATURE
+) -> tuple[Floats, Floats]:
+    """Return the scores at one point, and each entry's excess."""
+    found = distances_along(blocks, _NO_TABLE, coef[None], neg_grad[None], scale, L)
+    return found.scores[0], found.per_entry[0]

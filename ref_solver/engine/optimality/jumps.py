@@ -43,7 +43,14 @@ def after_jumps(problem: Problem, ws: WorkingSet, point: Point) -> Point:
 class Jumps:
     """The jumps of some blocks from one point, which shows their entries."""
 
-    def __init__(self, problem: Problem, subset: Subset, point: Point, neg_grad: Floats) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        subset: Subset,
+        point: Point,
+        neg_grad: Floats,
+        scores: Floats | None = None,
+    ) -> None:
         self.problem, self.subset, self.point = problem, subset, point
         exact = point.predictor.exact_hessian
         rows = point.predictor.curvature[None] if exact is None else exact.own_curvature()
@@ -58,13 +65,15 @@ class Jumps:
         )
         scale = problem.per_entry(subset, problem.moments(subset.features)[0] ** -0.5)
         self._at = subset.blocks, point.coef, neg_grad, scale
-        self._explained = _JUMP * np.maximum(distances(*self._at).scores, 0)
+        self._explained = _JUMP * np.maximum(
+            distances(*self._at)[0] if scores is None else scores, 0
+        )
         #: The fixed-point score of each block for which a jump is suggested, and -inf elsewhere.
         self.scores = self._suggest(1.0)[0]
 
     def _suggest(self, factor: float) -> tuple[Floats, Floats]:
-        found = distances(*self._at, factor * self.L)
-        return np.where(found.scores > self._explained, found.scores, -np.inf), found.per_entry
+        scores, ends = distances(*self._at, factor * self.L)
+        return np.where(scores > self._explained, scores, -np.inf), ends
 
     def confirmed(self) -> Iterator[tuple[int, Point]]:
         """Make each jump that lowers the objective, in turn. Yield its block and the new point."""

@@ -9,26 +9,25 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ref_solver._typing import Floats
 from ref_solver.engine.optimality.scores import Scores
 from ref_solver.engine.penalty.layout import BlockPenalty
-from ref_solver.engine.problem.point import Point
+from ref_solver.engine.problem.points import Points
 from ref_solver.engine.problem.svm_dual import SVMDualProblem
-
-# A smaller share of the null model's objective is lost in the rounding of the rest of the gap.
-_NEGLIGIBLE = 1e-17
 
 
 def with_mismatch(
     problem: SVMDualProblem,
-    score: Callable[[BlockPenalty, Point], Scores],
+    score: Callable[[BlockPenalty, Points, Floats], Scores],
     penalty: BlockPenalty,
-    point: Point,
+    points: Points,
+    table: Floats,
 ) -> Scores:
     """Score a point, and add that square to its certificate wherever it could count."""
-    scores, null = score(penalty, point), problem.null_objective(penalty)
-    if np.square(problem.rounding(penalty)) <= _NEGLIGIBLE * null:
+    point, scores, null = points[0], score(penalty, points, table), problem.null_objective(penalty)
+    if not problem.counts_mismatch(penalty):
         return scores
     mismatch = point.predictor.z - problem.product(point.entries, point.coef)
     error = np.finfo(float).eps * (problem.design.norms[point.entries] @ point.coef)  # in that
     certificate = scores.certificate + float(np.square(np.linalg.norm(mismatch) + error)) / 2 / null
-    return scores._replace(certificate=certificate, expected_certificate=certificate)
+    return scores.certified(certificate)

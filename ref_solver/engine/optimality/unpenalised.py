@@ -14,6 +14,7 @@ from ref_solver._typing import Floats, Indices
 from ref_solver.design.products import write_products
 from ref_solver.engine.problem.intercept import resolution
 from ref_solver.engine.problem.point import Point
+from ref_solver.engine.problem.points import Points
 from ref_solver.engine.problem.problem import Problem
 
 #: Beyond this many unpenalised features H is not inverted, so no duality gap is claimed.
@@ -24,25 +25,27 @@ _LEAST_EIGENVALUE = 1e-15
 _WHITENINGS: WeakKeyDictionary[Problem, tuple[Indices, Floats]] = WeakKeyDictionary()
 
 
-def remainder(problem: Problem, point: Point, entries: Indices, excess: Floats) -> float:
+def remainders(problem: Problem, points: Points, entries: Indices, excess: Floats) -> Floats:
     """`excess` is minus the gradient on the unpenalised `entries`, less what bounds hold back."""
-    squares = gain = 0.0
+    squares, gains, null = np.zeros(len(points)), 0.0, problem.null_scales[0]
     if problem.fit_intercept:
-        squares = float(point.predictor.intercept_neg_grad @ point.predictor.intercept_neg_grad)
+        squares = np.vecdot(points.intercept_neg_grads, points.intercept_neg_grads)
     if entries.size:
         features = entries[:: problem.n_tasks] // problem.n_tasks
         norms = np.sqrt(problem.moments(features)[0])
-        scaled = excess.reshape(-1, problem.n_tasks) / norms[:, None]
-        squares += float(np.vdot(scaled, scaled))
+        scaled = excess.reshape(len(points), -1, problem.n_tasks) / norms[:, None]
+        squares = squares + np.square(scaled).sum(axis=(1, 2))
         if 1 < features.size <= MOST_FEATURES:
-            gain = float(np.square(_whitening(problem, features, norms) @ scaled).sum())
-    if squares == 0:
-        return 0.0
-    left, null = (
-        math.sqrt(squares) - resolution(point) * math.sqrt(1 + entries.size),
-        problem.null_scales[0],
-    )
-    return max(left, 0.0) / null + gain / null**2
+            gains = np.square(_whitening(problem, features, norms) @ scaled).sum(axis=(1, 2))
+    elif not problem.fit_intercept:
+        return squares
+    left = np.sqrt(squares) - resolution(points[-1]) * math.sqrt(1 + entries.size)
+    return np.maximum(left, 0.0) / null + gains / null**2
+
+
+def remainder(problem: Problem, point: Point, entries: Indices, excess: Floats) -> float:
+    """Like `remainders`, for one point."""
+    return float(remainders(problem, Points.of(problem, point), entries, excess[None])[0])
 
 
 def _whitening(problem: Problem, features: Indices, norms: Floats) -> Floats:

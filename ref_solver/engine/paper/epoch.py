@@ -6,9 +6,7 @@ from ref_solver._jit import routine, spliced
 from ref_solver._typing import Floats
 from ref_solver.design.storage import cost
 from ref_solver.engine.model.model import Model, column_of, push, response
-from ref_solver.engine.penalty.blocks import Blocks, scalar_of
-from ref_solver.engine.penalty.prox import prox_block
-from ref_solver.engine.penalty.scalar import prox
+from ref_solver.engine.penalty.blocks import Blocks, prox_of
 
 # A move within this fraction of a coefficient is rounding.
 _ROUNDING = 1e-15
@@ -36,10 +34,7 @@ def update(
     for e in range(start, stop):
         new[e] = coef[e] + (model.linear[e] + response(model, e, state)) / L[e]
         touched += cost(model.columns, column_of(model, e, state))[0]
-    if stop - start == 1:
-        new[start] = prox(scalar_of(blocks, b), new[start], blocks.weights[b] / L[start])
-    else:
-        prox_block(blocks.g, blocks.weights[b], new[start:stop], L[start:stop])
+    prox_of(blocks, b, new, L)
     for e in range(start, stop):
         if abs(new[e] - coef[e]) > _ROUNDING * abs(coef[e]):
             touched += push(model, e, new[e] - coef[e], state)

@@ -12,37 +12,50 @@ import numpy as np
 
 from ref_solver._typing import Floats, Indices, Mask
 from ref_solver.engine.optimality.scores import Scores
+from ref_solver.engine.problem.working_set import Course, Line
 
 # The paper leaves the first size open; its package starts from 10.
 _FIRST_SIZE = 10
 
 
 class Plan(NamedTuple):
-    """Sorted positions among the scores, and the factor by which the violation is to fall."""
+    """The sorted blocks, and the factor by which the violation is to fall."""
 
     chosen: Indices
     reduction: float
     digits: float
+    course: Course | None = None
 
 
-#: grow(scores, size of the last working set, factor on the violation that would reach tol).
-GrowthRule = Callable[[Scores, int, float], Plan]
+class Ahead(NamedTuple):
+    """What a tuned rule may look at: the strengths that are left, and how the first is going."""
+
+    strengths: Floats
+    table: Floats
+    line: Line | None
+    idle: int
+    tol: float
+    may_stop: bool
 
 
-def double(scores: Scores, size: int, reduction: float) -> Plan:
+#: grow(scores, size of the last set, factor on the violation that would reach tol, ahead).
+GrowthRule = Callable[[Scores, int, float, Ahead], Plan]
+
+
+def double(scores: Scores, size: int, reduction: float, _: Ahead) -> Plan:
     """The paper's rule."""
     size = max(size, _FIRST_SIZE, 2 * int(np.count_nonzero(scores.support)))
     return Plan(top(scores, size), reduction, -math.log10(reduction))
 
 
-def everything(scores: Scores, size: int, reduction: float) -> Plan:
+def everything(scores: Scores, size: int, reduction: float, ahead: Ahead) -> Plan:
     """No working set: every block takes part."""
-    return double(scores, scores.values.size, reduction)
+    return double(scores, scores.values.size, reduction, ahead)
 
 
 def top(scores: Scores, size: int) -> Indices:
     """Return the generalised support, filled up to `size` with the largest scores."""
-    return largest(scores.values, scores.support, size)
+    return scores.subset.ids[largest(scores.values, scores.support, size)]
 
 
 def largest(values: Floats, kept: Mask, size: int) -> Indices:

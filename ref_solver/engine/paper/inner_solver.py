@@ -44,13 +44,13 @@ def _iterate(
     n_in: int,
     anderson: bool,
 ) -> tuple[bool, int, int]:
-    iterates, scratch, touched = np.empty((M + 1, coef.size)), np.empty((2, coef.size)), 0
+    iterates, scratch, touched = np.empty((M + 1, coef.size)), np.empty((2, coef.size + 2)), 0
     for k in range(1, n_in + 1):
         _copy(coef, iterates[(k - 1) % M])
         touched += epoch(model, blocks, coef, state, scratch[0])
         if anderson and k % M == 0:
             _copy(coef, iterates[M])
-            extrapolate(iterates, scratch[0])
+            extrapolate(iterates, scratch[0, : coef.size])
             touched += try_point(model, blocks, coef, state, scratch[0])[1]  # if it is better
         if _all_within(model, blocks, coef, state, epsilon, scratch):
             return True, k, touched

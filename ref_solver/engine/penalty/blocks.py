@@ -7,7 +7,9 @@ import numpy as np
 
 from ref_solver._jit import inline, kernel
 from ref_solver._typing import Floats, Indices
-from ref_solver.engine.penalty.scalar import Scalar, slope, split, value
+from ref_solver.engine.penalty import scalar
+from ref_solver.engine.penalty.prox import call_prox
+from ref_solver.engine.penalty.scalar import Scalar, prox, slope, split, value
 
 # Below this relative change, a difference of two values is mostly rounding; the slope is not.
 _SMALL_CHANGE = 1e-6
@@ -26,6 +28,10 @@ class Blocks(NamedTuple):
     limits: Floats = NO_LIMITS
 
 
+#: One of the right types, for signatures.
+EXAMPLE = Blocks(scalar.EXAMPLE, np.empty(2), np.empty(2, np.int64))
+
+
 def within(blocks: Blocks, coef: Floats) -> Floats:
     """Return the nearest coefficients within their bounds."""
     lower, upper = blocks.limits.T if blocks.limits.size else (blocks.g.lower, blocks.g.upper)
@@ -40,8 +46,10 @@ def scalar_of(blocks: Blocks, b: int) -> Scalar:
         return g
     lower, upper = blocks.limits[b, 0], blocks.limits[b, 1]
     left, right = 0.0 if lower < 0 else -math.inf, 0.0 if upper > 0 else math.inf
-    functions = g.value, g.prox, g.slope, g.conjugate, g.arity
-    return Scalar(*functions, (lower, upper, 0.0, 0.0), lower, upper, left, right, 0.0, 0.0)
+    shape = lower, upper, left, right, 0.0, 0.0, False
+    functions = g.value, g.prox, g.slope, g.conjugate
+    stages = g.block_prox, g.block_distance
+    return Scalar(*functions, (lower, upper, 0.0, 0.0), *shape, *stages)  # type: ignore
 
 
 @inline
@@ -53,6 +61,16 @@ def magnitude(coef: Floats, start: int, stop: int) -> float:
     for e in range(start, stop):
         total += coef[e] ** 2
     return math.sqrt(total)
+
+
+@inline
+def prox_of(blocks: Blocks, b: int, v: Floats, L: Floats) -> None:
+    """Replace one block of v by its prox, for these curvatures."""
+    start, stop, weight = blocks.bounds[b], blocks.bounds[b + 1], blocks.weights[b]
+    if stop - start == 1:
+        v[start] = prox(scalar_of(blocks, b), v[start], weight / L[start])
+    else:
+        call_prox(blocks.g.block_prox, (blocks.g, weight, v[start:stop], L[start:stop]))
 
 
 @inline

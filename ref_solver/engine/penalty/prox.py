@@ -1,4 +1,6 @@
-"""The prox of a block: the u that minimises `sum_e L_e (u_e - v_e)^2 / 2 + weight * g(|u|)`.
+"""The prox of a block of several entries, and its distance from the subdifferential.
+
+The prox is the u that minimises `sum_e L_e (u_e - v_e)^2 / 2 + weight * g(|u|)`.
 
 With equal L_e it is the scalar prox of the norm, in the direction of v (appendix D). A group's
 columns may differ in their units, and one L for all would leave the small ones standing still.
@@ -8,9 +10,12 @@ An l1 term on the entries soft-thresholds v first.
 
 import math
 
-from ref_solver._jit import routine
+import numpy as np
+
+from ref_solver._jit import Stage, routine
 from ref_solver._typing import Floats
 from ref_solver.engine.penalty.scalar import (
+    EXAMPLE,
     Scalar,
     clip,
     derivatives,
@@ -75,8 +80,7 @@ def _gain(g: Scalar, weight: float, v: Floats, L: Floats, t: float) -> float:
     return gain
 
 
-@routine
-def prox_block(g: Scalar, weight: float, v: Floats, L: Floats) -> None:
+def _prox(g: Scalar, weight: float, v: Floats, L: Floats) -> None:
     """Replace v by its prox."""
     squares, size, equal = 0.0, 0.0, True
     weight, l1 = split(g, weight)
@@ -99,3 +103,42 @@ def prox_block(g: Scalar, weight: float, v: Floats, L: Floats) -> None:
     rate = slope(g, t, 1.0, weight) / t if t > 0 else 0.0
     for e in range(v.size):
         v[e] = L[e] * v[e] / (L[e] + rate) if t > 0 else 0.0
+
+
+def _distance(
+    g: Scalar,
+    weight: float,
+    x: Floats,
+    neg_grad: Floats,
+    scale: Floats,
+    excess: Floats,
+    out: Floats,
+) -> None:
+    """Write the part of `neg_grad` that is outside, and to `out` its scaled and its plain size."""
+    norm, (on_norm, l1) = 0.0, split(g, weight)
+    for e in range(x.size):
+        norm += x[e] ** 2
+    norm = math.sqrt(norm)
+    radial, plain, scaled = slope(g, norm, 1.0, on_norm), 0.0, 0.0
+    for e in range(x.size):
+        beyond = neg_grad[e] - radial * x[e] / norm if norm > 0 else neg_grad[e]
+        if l1:
+            beyond = beyond - math.copysign(l1, x[e]) if x[e] else shrink(beyond, l1)
+        excess[e] = beyond if x[e] > g.lower else max(beyond, 0.0)
+        plain, scaled = plain + excess[e] ** 2, scaled + (excess[e] * scale[e]) ** 2
+    out[0], out[1] = math.sqrt(scaled), math.sqrt(plain)
+    if norm > 0 or weight == 0:
+        return
+    if l1 and plain == 0:  # well inside, so it must not rank with the blocks on the edge
+        out[0], out[1] = -(radial + l1) * scale[0], -(radial + l1)
+        return
+    share = 1 - radial / out[1] if plain > 0 else -1.0  # of it, outside the ball
+    for e in range(x.size):
+        excess[e] *= max(share, 0.0)
+    out[0], out[1] = share * out[0], share * out[1]
+
+
+_ROW = np.empty(2)
+block_prox = Stage(_prox, EXAMPLE, 0.0, _ROW, _ROW)
+block_distance = Stage(_distance, EXAMPLE, 0.0, *[_ROW] * 5)
+call_prox, call_distance = block_prox.call, block_distance.call

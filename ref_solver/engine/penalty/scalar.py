@@ -14,9 +14,10 @@ import numpy as np
 from llvmlite import ir
 from numba.core.errors import NumbaError
 
-from ref_solver._jit import COMPILED, cached, generated, inline
+from ref_solver._cache import cached_cfunc
+from ref_solver._jit import COMPILED, generated, inline
+from ref_solver._typing import Floats
 from ref_solver.penalties.base import MAX_PARAMETERS, Penalty
-from ref_solver.penalties.sparse_group import SparseGroup
 
 # Relative step of the difference of slopes. It is exact where the penalty is quadratic.
 _BEND_STEP = 1e-4
@@ -33,7 +34,6 @@ class Scalar(NamedTuple):
     prox: int
     slope: int
     conjugate: int
-    arity: int
     parameters: tuple[float, ...]
     lower: float
     upper: float
@@ -41,17 +41,52 @@ class Scalar(NamedTuple):
     right: float
     concavity: float
     l1_ratio: float
+    monotone: bool
+    #: The addresses of what blocks of several entries need, which other fits do not compile.
+    block_prox: int = 0
+    block_distance: int = 0
+
+
+#: One of the right types, for signatures.
+EXAMPLE = Scalar(0, 0, 0, 0, (0.0,) * MAX_PARAMETERS, *(0.0,) * 6, False)  # type: ignore[arg-type]
 
 
 def compile_penalty(penalty: Penalty) -> Scalar:
     """Return the compiled form of a penalty."""
-    parameters, name = penalty.parameters, type(penalty).__name__
-    arity = len(parameters)
+    arity = len(penalty.parameters)
+    kind: Any = type(penalty)
+    functions, numbers = _addresses(kind, arity), describe(penalty)
+    parameters, shape = numbers[:MAX_PARAMETERS], numbers[MAX_PARAMETERS:]
+    return Scalar(
+        *functions, parameters, *shape, float(penalty.entry_share), bool(penalty.monotone)
+    )  # type: ignore
+
+
+def describe(penalty: Penalty) -> tuple[float, ...]:
+    """Return the numbers in a `Scalar` that change with the strength, in their order."""
+    parameters, (lower, upper) = penalty.parameters, map(float, penalty.interval)
+    left = float(penalty.slope(0.0, -1.0, *parameters)) if lower < 0 else -math.inf
+    right = float(penalty.slope(0.0, 1.0, *parameters)) if upper > 0 else math.inf
+    padding = (0.0,) * (MAX_PARAMETERS - len(parameters))
+    return *parameters, *padding, lower, upper, left, right, float(penalty.concavity)
+
+
+@inline
+def at_strength(g: Scalar, row: Floats) -> Scalar:
+    """Return g with the numbers that `describe` gives."""
+    functions = (g.value, g.prox, g.slope, g.conjugate)
+    parameters = (row[0], row[1], row[2], row[3])
+    shape = row[4], row[5], row[6], row[7], row[8], g.l1_ratio, g.monotone
+    return Scalar(*functions, parameters, *shape, g.block_prox, g.block_distance)
+
+
+@cache
+def _addresses(kind: type, arity: int) -> list[Any]:
+    name, addresses = kind.__name__, list[Any]()
     if arity > MAX_PARAMETERS:
         raise ValueError(f"{name} has {arity} parameters; at most {MAX_PARAMETERS} are supported.")
-    addresses: list[Any] = []
     for method, leading in (("value", 1), ("prox", 2), ("slope", 2), ("conjugate", 1)):
-        function = getattr(penalty, method, None)
+        function = getattr(kind, method, None)
         if function is None and method == "conjugate":
             addresses.append(0)
         elif not inspect.isfunction(function) or function.__code__.co_argcount != leading + arity:
@@ -60,14 +95,7 @@ def compile_penalty(penalty: Penalty) -> Scalar:
             )
         else:
             addresses.append(_compile(function).address if COMPILED else function)
-    value, prox, slope, conjugate = addresses
-    padded = parameters + (0.0,) * (MAX_PARAMETERS - arity)
-    lower, upper = map(float, penalty.interval)
-    left = float(penalty.slope(0.0, -1.0, *parameters)) if lower < 0 else -math.inf
-    right = float(penalty.slope(0.0, 1.0, *parameters)) if upper > 0 else math.inf
-    l1_ratio = float(penalty.l1_ratio) if isinstance(penalty, SparseGroup) else 0.0
-    shape = lower, upper, left, right, float(penalty.concavity), l1_ratio
-    return Scalar(value, prox, slope, conjugate, arity, padded, *shape)
+    return addresses
 
 
 @cache
@@ -75,41 +103,29 @@ def _compile(function: Any) -> Any:
     signature = numba.float64(*[numba.float64] * function.__code__.co_argcount)
     try:
         if function.__module__.startswith("ref_solver."):
-            return cached(numba.cfunc, function, signature, error_model="numpy")
+            return cached_cfunc(function, signature, error_model="numpy")
         # Not cached: a user's function may read globals, whose changes numba would miss.
         return numba.cfunc(signature, error_model="numpy")(function)
     except NumbaError as error:
         raise ValueError(f"numba cannot compile {function.__qualname__}: {error}") from None
 
 
-def _interpret(function: Any, leading: Any, parameters: Any, arity: int) -> float:
-    return function(*map(np.float64, (*leading, *parameters[:arity])))
+def _interpret(function: Any, leading: Any, parameters: Any) -> float:
+    arguments = (*leading, *parameters)[: function.__code__.co_argcount]
+    return function(*map(np.float64, arguments))
 
 
 @generated(_interpret)
-def _call(_: Any, address: Any, leading: Any, parameters: Any, arity: Any) -> Any:
-    """Call the C function at `address` with `leading` and the first `arity` parameters."""
+def _call(_: Any, address: Any, leading: Any, parameters: Any) -> Any:
+    """Call the C function at `address`. As in C, it ignores the parameters that it lacks."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        double = ir.DoubleType()
         values = [builder.extract_value(args[1], i) for i in range(len(leading))]
         values += [builder.extract_value(args[2], i) for i in range(MAX_PARAMETERS)]
-        cases = [builder.append_basic_block() for _ in range(MAX_PARAMETERS + 1)]
-        end = builder.append_basic_block()
-        switch = builder.switch(args[3], cases[0])
-        with builder.goto_block(end):
-            result = builder.phi(double)
-        for count, case in enumerate(cases):
-            switch.add_case(ir.Constant(args[3].type, count), case)
-            builder.position_at_end(case)
-            passed = values[: len(leading) + count]
-            pointer = ir.FunctionType(double, [double] * len(passed)).as_pointer()
-            result.add_incoming(builder.call(builder.inttoptr(args[0], pointer), passed), case)
-            builder.branch(end)
-        builder.position_at_end(end)
-        return result
+        pointer = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * len(values)).as_pointer()
+        return builder.call(builder.inttoptr(args[0], pointer), values)
 
-    return numba.float64(address, leading, parameters, arity), generate
+    return numba.float64(address, leading, parameters), generate
 
 
 @inline
@@ -133,25 +149,25 @@ def split(g: Scalar, weight: float) -> tuple[float, float]:
 @inline
 def value(g: Scalar, x: float) -> float:
     """Return g(x)."""
-    return _call(g.value, (x,), g.parameters, g.arity)
+    return _call(g.value, (x,), g.parameters)
 
 
 @inline
 def prox(g: Scalar, x: float, step: float) -> float:
     """Return the prox of step * g within the bounds. A step of 0 means no penalty."""
-    return clip(g, _call(g.prox, (x, step), g.parameters, g.arity) if step > 0 else x)
+    return clip(g, _call(g.prox, (x, step), g.parameters) if step > 0 else x)
 
 
 @inline
 def slope(g: Scalar, x: float, side: float, weight: float) -> float:
     """Return a one-sided derivative of weight * g. The bounds play no part."""
-    return weight * _call(g.slope, (x, side), g.parameters, g.arity) if weight > 0 else 0.0
+    return weight * _call(g.slope, (x, side), g.parameters) if weight > 0 else 0.0
 
 
 @inline
 def conjugate(g: Scalar, v: float) -> float:
     """Return g*(v)."""
-    return _call(g.conjugate, (v,), g.parameters, g.arity)
+    return _call(g.conjugate, (v,), g.parameters)
 
 
 @inline

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ref_solver._typing import Floats
-from ref_solver.datafits import Loss, MultiTaskQuadratic, Quadratic
+from ref_solver.datafits import Loss
 from ref_solver.engine.penalty.layout import NONE
 from ref_solver.engine.problem.intercept import best_intercept
 from ref_solver.engine.problem.point import Point, Predictor
@@ -19,7 +19,7 @@ def null_model(
 ) -> Point:
     """Return the point. `offset` is shaped like a predictor."""
     intercept, weights = np.zeros(math.prod(output_shape)), loss.weights
-    least_squares = type(loss.datafit) in (Quadratic, MultiTaskQuadratic)
+    least_squares = loss.is_least_squares
     if fit_intercept:
         if least_squares:
             intercept += weights @ loss.y

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ref_solver._jit import kernel
+from ref_solver._lazy import lazy
 from ref_solver._typing import Floats, Indices
 from ref_solver.datafits.base import ExactHessian, Loss
 
@@ -29,29 +29,29 @@ class Predictor:
         """View an array like z in the shape that datafits take."""
         return array.T if self.several else array[0]
 
-    @cached_property
+    @lazy
     def z(self) -> Floats:
         return self._make()
 
-    @cached_property
+    @lazy
     def norm(self) -> float:
         return math.sqrt(np.vdot(self.z, self.z))
 
-    @cached_property
+    @lazy
     def loss(self) -> float:
         return self.F.value(self.for_loss(self.z))
 
-    @cached_property
+    @lazy
     def residual(self) -> Floats:
         """Minus the gradient of F."""
         gradient = self.F.gradient(self.for_loss(self.z))
         return np.negative(gradient.T, order="C").reshape(self.z.shape)
 
-    @cached_property
+    @lazy
     def intercept_neg_grad(self) -> Floats:
         return self.residual.sum(axis=1)
 
-    @cached_property
+    @lazy
     def centred_residual(self) -> Floats:
         return self.residual - self.intercept_neg_grad[:, None] * self.F.weights
 
@@ -62,11 +62,11 @@ class Predictor:
         """
         return self.centred_residual if fit_intercept else self.residual
 
-    @cached_property
+    @lazy
     def curvature(self) -> Floats:
         return self.F.curvature(self.for_loss(self.z))
 
-    @cached_property
+    @lazy
     def exact_hessian(self) -> ExactHessian | None:
         return self.F.exact_hessian(self.for_loss(self.z))
 
@@ -81,9 +81,12 @@ class Point(NamedTuple):
 
     def on(self, entries: Indices) -> "Point":
         """Return the same point, showing these entries."""
-        coef = np.empty(entries.size)
-        _gather(self.entries, self.coef, entries, coef)
-        return Point(entries, coef, self.intercept, self.predictor)
+        return Point(
+            entries,
+            gather(self.entries, self.coef[None], entries)[0],
+            self.intercept,
+            self.predictor,
+        )
 
     def updated(self, part: "Point") -> "Point":
         """Return this point after the move that `part` has made on its entries."""
@@ -93,13 +96,21 @@ class Point(NamedTuple):
         return Point(entries[:size], coef[:size], part.intercept, part.predictor)
 
 
+def gather(entries: Indices, coefs: Floats, wanted: Indices) -> Floats:
+    """Return the columns `wanted` of rows that are zero but for `coefs` on `entries`."""
+    out = np.zeros((len(coefs), wanted.size))
+    _gather(entries, np.ascontiguousarray(coefs), wanted, out)
+    return out
+
+
 @kernel
-def _gather(entries: Indices, coef: Floats, wanted: Indices, out: Floats) -> None:
+def _gather(entries: Indices, coefs: Floats, wanted: Indices, out: Floats) -> None:
     i = 0
-    for k in range(wanted.size):
-        while i < entries.size and entries[i] < wanted[k]:
+    for j in range(wanted.size):
+        while i < entries.size and entries[i] < wanted[j]:
             i += 1
-        out[k] = coef[i] if i < entries.size and entries[i] == wanted[k] else 0.0
+        for k in range(len(out) if i < entries.size and entries[i] == wanted[j] else 0):
+            out[k, j] = coefs[k, i]
 
 
 @kernel

@@ -1,26 +1,24 @@
 """The smooth part of the objective: `F(offset + X @ coef + intercept)`."""
 
 import math
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
+from ref_solver._lazy import lazy
 from ref_solver._threads import slices
 from ref_solver._typing import Floats, Indices, Mask
 from ref_solver.datafits import Loss
 from ref_solver.design.matrix import Columns, Design
+from ref_solver.design.storage import CENTRING_NOISE, FLAT
 from ref_solver.design.survey import Survey
 from ref_solver.engine.penalty.layout import BlockPenalty, Subset
 from ref_solver.engine.problem.null import NULL_PRECISION, null_model
 from ref_solver.engine.problem.point import Point, Predictor
 
-# Centring subtracts two numbers of the size of the squared norm, so less than this is rounding.
-_CENTRING_NOISE = 1e-13
 # A product of two vectors is known to this share of the product of their norms.
 _PRODUCT_NOISE = 1e-15
-# Stands for zero curvature: the step is then huge, but no square of it overflows.
-_FLAT = 1e-140
 # A residual below this share of the predictor is rounding: the null model fits exactly.
 _EXACT_FIT = 2e-15
 # Sums over bins of samples are made for so many columns at a time as fill this many numbers.
@@ -35,11 +33,16 @@ def batches(columns: Columns, width: int) -> Iterator[Columns]:
 
 def centred_squares(squares: Floats, removed: Floats | float) -> Floats:
     """Return the squared norms that are left after centring, kept positive."""
-    return np.maximum(squares - removed, _CENTRING_NOISE * squares + _FLAT)
+    return np.maximum(squares - removed, CENTRING_NOISE * squares + FLAT)
 
 
 class Problem:
     """A design and a loss. What it remembers is a function of those two alone."""
+
+    #: A linear term outside the loss, as the SVM's dual has.
+    linear: Any = None
+    #: If the gradient only approximates the user's: a bound on its error, by point and entry.
+    gradient_error: Callable[[Any, Subset], Floats] | None = None
 
     def __init__(
         self,
@@ -103,7 +106,7 @@ class Problem:
             self._squares[new], self._sums[new] = self._measure(self.design.select(new))
         return self._squares.take(features), self._sums.take(features)
 
-    @cached_property
+    @lazy
     def _all_moments(self) -> tuple[Floats, Floats]:
         if survey := self._surveyed:
             squares, sums = self.weights * survey.squares, self.weights * survey.sums
@@ -111,7 +114,7 @@ class Problem:
         self._squares, self._sums = self._measure(self.design)
         return self._squares, self._sums
 
-    @cached_property
+    @lazy
     def _surveyed(self) -> Survey | None:
         """The design's survey, if it holds the moments."""
         plain = isinstance(self.weights, float) and self.loss.strata is None
@@ -148,7 +151,7 @@ class Problem:
             return per_feature
         return subset.from_rows(per_feature.repeat(self.n_tasks))
 
-    @cached_property
+    @lazy
     def null_scales(self) -> tuple[float, float]:
         """The null model's residual norm, and its loss above the least that any z could have.
 
@@ -165,6 +168,15 @@ class Problem:
             return residual, excess
         return size or 1.0, size**2 / null.curvature.sum() if size else 1.0
 
+    @lazy
+    def _least_loss(self) -> float:
+        return self.loss.least(self.null.predictor.for_loss(self.null.predictor.z))
+
+    def explained(self, predictor: Predictor) -> float:
+        """Return the share of the null model's deviance that a predictor explains."""
+        null = self.null.predictor.loss
+        return (null - predictor.loss) / (null - self._least_loss) if null > self._least_loss else 1
+
     @property
     def null_is_exact(self) -> bool:
         """Whether the null model fits y to rounding, as it does a constant target."""
@@ -174,7 +186,7 @@ class Problem:
         """Return what a duality gap is measured against."""
         return self.null_scales[1]
 
-    @cached_property
+    @lazy
     def null_gradient(self) -> float:
         """The null model's largest gradient entry, with each column scaled to norm 1."""
         features = np.arange(self.design.size)
@@ -184,12 +196,12 @@ class Problem:
         largest = float(np.abs(scaled).max())
         return largest if largest > NULL_PRECISION * self.null_scales[0] else self.null_scales[0]
 
-    @cached_property
+    @lazy
     def null_dual_norm(self) -> float:
         """The factor on `design.norms` that bounds the null model's gradient."""
         return self.design.dual_norm(self.null.predictor.residual)
 
-    @cached_property
+    @lazy
     def largest_null_product(self) -> float:
         return self.null_dual_norm * float(self.design.norms.max())
 

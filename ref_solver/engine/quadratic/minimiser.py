@@ -13,7 +13,6 @@ from ref_solver.engine.model.hessian import Subproblem
 from ref_solver.engine.paper.inner_solver import N_IN
 from ref_solver.engine.problem.problem import Problem
 from ref_solver.engine.quadratic import costs
-from ref_solver.engine.quadratic.block_solve import BlockSolve
 from ref_solver.engine.quadratic.descent import descend
 from ref_solver.engine.quadratic.gram import GramDescent, Products
 from ref_solver.engine.quadratic.mixing import new_memory
@@ -126,5 +125,5 @@ def tuned_minimiser(
 ) -> TunedMinimiser:
     """Return one with the shortcuts of this folder, which share their Gram matrix."""
     products = Products(problem)
-    shortcuts = GramDescent(products), SupportSolve(products), BlockSolve(products)
+    shortcuts = GramDescent(products), SupportSolve(products)
     return TunedMinimiser(shortcuts, anderson, most=most)

@@ -1,22 +1,23 @@
-"""Newton's method on the generalised support, by a Cholesky factor of its Gram matrix."""
+"""Newton's method on the support, as a shortcut for the descent."""
 
 import math
 
 import numpy as np
 
-from ref_solver._jit import allocating_kernel
-from ref_solver._typing import Floats, Indices, Mask
+from ref_solver._jit import kernel
+from ref_solver._typing import Floats, Indices
+from ref_solver.design.matrix import BLAS_REUSE
 from ref_solver.design.storage import Gram
 from ref_solver.engine.model.hessian import Subproblem
 from ref_solver.engine.model.model import neg_gradient, try_point
-from ref_solver.engine.penalty.blocks import Blocks, scalar_of
-from ref_solver.engine.penalty.scalar import derivatives
+from ref_solver.engine.penalty.blocks import Blocks
+from ref_solver.engine.penalty.layout import NONE, distinct
 from ref_solver.engine.quadratic import costs
-from ref_solver.engine.quadratic.cholesky import Factor, fold
 from ref_solver.engine.quadratic.gram import Products
+from ref_solver.engine.support import newton as n
+from ref_solver.engine.support.factor import COST, SIZE, Factor, with_room
+from ref_solver.engine.support.newton import call_newton
 
-# Matrix entries that one walk may touch, so that Ctrl-C is seen.
-_WALK_BUDGET = 2e9
 # Where this many epochs cost less than the Python around a solve, pricing it can wait.
 _FEW_EPOCHS = 10
 # A step that is exact for a quadratic penalty may overshoot another. Shorten it a few times.
@@ -24,117 +25,95 @@ _SEARCH_STEPS, _SEARCH_FACTOR = 4, 0.4
 
 
 class SupportSolve:
-    """The shortcut, for a penalty on single coefficients. It keeps the factor for the next time."""
+    """The shortcut. It keeps the factor for the next time, with a key for each of its rows."""
 
     def __init__(self, products: Products) -> None:
-        self.products, self._factor = products, Factor()
+        self.products, self._keys = products, NONE
+        self._factor: Factor | None = None
         self._source: object = None
 
     def price(self, progress: costs.Progress) -> float:
         sub, hessian = progress.sub, progress.sub.hessian
-        if not sub.coef.size == hessian.keys.size == sub.blocks.weights.size <= costs.MAX_GRAM:
+        if hessian.keys.size > costs.MAX_GRAM:
             return math.inf
         if progress.epochs == 0 and _FEW_EPOCHS * progress.epoch < costs.PYTHON_CALL:
             return costs.PYTHON_CALL  # its least price: descent may well end before it
-        support = np.flatnonzero((sub.coef != 0) & (sub.coef < sub.blocks.g.upper))
-        price = float(costs.PYTHON_CALL)
+        entries, columns, keys = _support(sub)
+        price, size = float(costs.PYTHON_CALL), entries.size
+        if not 0 < size <= costs.MAX_GRAM:
+            return math.inf if size else price
         if not isinstance(sub.model.columns, Gram):
-            price += self.products.price(hessian, support)
-            if progress.epochs == 0 and price > _FEW_EPOCHS * progress.epoch:
-                return price  # also too low, and far enough off
-        return price + (support.size and self._kept(sub).price(hessian.keys[support]))
+            price += self.products.price(hessian, distinct(columns)[0])
+        afresh = size**3 / (6 * BLAS_REUSE)
+        if sub.blocks.weights.size == sub.coef.size:  # a block's curvature changes at each step
+            kept = self._rows(sub, keys) >= 0
+            gone = kept.size - np.flatnonzero(~kept)
+            afresh = min(afresh, gone @ gone + (size - kept.sum()) * size**2 / (2 * BLAS_REUSE))
+        return price + afresh + 3 * size**2
 
     def attempt(self, progress: costs.Progress) -> Subproblem | None:
-        sub, hessian, factor = progress.sub, progress.sub.hessian, self._kept(progress.sub)
-        work, smooth = hessian.columns.work, np.empty((4, sub.coef.size))
-        entries = smooth_part(sub.blocks, sub.coef, smooth)
-        smooth = smooth[:, : entries.size]
-        if entries.size == 0:
+        sub, hessian, work = progress.sub, progress.sub.hessian, progress.sub.hessian.columns.work
+        entries, columns, keys = _support(sub)
+        if not entries.size:
             return None
-        gram, diagonal = self.products.on(sub, entries), hessian.diagonal[entries]
-        # Small coefficients go last: they are likeliest to leave, and the last are cheap to drop.
-        rank = sub.coef[entries] ** 2 * diagonal
-        order, cost = factor.follow(hessian.keys[entries], gram, diagonal, smooth[1], rank)
-        work.entries += cost
-        if order is None:
-            return None
-        entries, (slopes, _, lower, upper) = entries[order], smooth.take(order, axis=1)
-        x, neg_grad = sub.coef[entries], np.empty(entries.size)
-        work.entries += neg_gradient(sub.model, entries, sub.state, neg_grad)
-        work.entries += _walk(factor.upper, factor.kept, neg_grad - slopes, x, lower, upper)
-        return searched(sub, entries, x)
+        (used, places), rows = distinct(columns), self._rows(sub, keys)
+        gram = self.products.on(sub, used)
+        slots, tasks, neg_grad = *np.full((2, sub.coef.size), -1), np.zeros(sub.coef.size)
+        slots[entries] = gram.ids[places]
+        tasks[entries] = keys % hessian.n_tasks
+        found = np.empty(entries.size)
+        work.entries += neg_gradient(sub.model, entries, sub.state, found)
+        neg_grad[entries] = found
+        sizes = np.add.reduceat(sub.coef**2 * sub.model.lipschitz, sub.blocks.bounds[:-1])
+        step = n.new_step(gram.values, slots, tasks, np.argsort(-sizes))
+        step.prices[n.EXACT] = math.inf
+        if self._factor is None or len(self._factor.L) < entries.size + 4:
+            self._factor = with_room(self._factor, entries.size + entries.size // 8)
+        factor = self._factor
+        factor.counts[:] = (rows.size, 0)
+        factor.rows[: rows.size] = np.where(rows < 0, -1, entries[rows])
+        _newton(n.newton.address, sub.blocks, sub.coef, neg_grad, factor, step)
+        self._keys = keys[entries.searchsorted(factor.rows[: int(factor.counts[SIZE])])]
+        work.entries += int(factor.counts[COST])
+        return None if step.prices[n.SPENT] < 0 else _searched(sub, step.entries[n.TARGET])
 
-    def _kept(self, sub: Subproblem) -> Factor:
+    def _rows(self, sub: Subproblem, keys: Indices) -> Indices:
+        """Return where each row of the factor is among the sorted keys, or -1."""
         if sub.hessian.source is not self._source:
-            self._source, self._factor = sub.hessian.source, Factor()
-        return self._factor
+            self._source, self._keys = sub.hessian.source, NONE
+        places = np.minimum(keys.searchsorted(self._keys), keys.size - 1)
+        return np.where(keys[places] == self._keys, places, -1)
 
 
-def searched(sub: Subproblem, entries: Indices, x: Floats) -> Subproblem | None:
-    """Move these entries to x, or part of the way, if the objective falls."""
-    sub, candidate = sub._replace(coef=sub.coef.copy(), state=sub.state.copy()), sub.coef.copy()
+def _support(sub: Subproblem) -> tuple[Indices, Indices, Indices]:
+    """Return the entries that may be free, their columns, and keys that outlast the working set."""
+    hessian, g, bounds = sub.hessian, sub.blocks.g, sub.blocks.bounds
+    away = sub.coef != 0
+    if bounds.size <= away.size:
+        away = np.logical_or.reduceat(away, bounds[:-1]).repeat(np.diff(bounds))
+    entries = np.flatnonzero(away & (sub.coef < g.upper) & (sub.coef > g.lower))
+    if hessian.n_tasks == 1:
+        return entries, entries, hessian.keys[entries]
+    columns, tasks = np.divmod(
+        hessian.local[entries] if hessian.local.size else entries, hessian.n_tasks
+    )
+    return entries, columns, hessian.keys[columns] * hessian.n_tasks + tasks
+
+
+@kernel
+def _newton(
+    address: int, blocks: Blocks, coef: Floats, neg_grad: Floats, factor: Factor, step: n.Step
+) -> None:
+    call_newton(address, (blocks, coef, neg_grad, factor, step))
+
+
+def _searched(sub: Subproblem, target: Floats) -> Subproblem | None:
+    """Move to the target, or part of the way, if the objective falls."""
+    sub = sub._replace(coef=sub.coef.copy(), state=sub.state.copy())
     for _ in range(_SEARCH_STEPS):
-        candidate[entries] = x
-        fell, touched = try_point(*sub[1:], candidate)
+        fell, touched = try_point(*sub[1:], target)
         sub.hessian.columns.work.entries += touched
         if fell:
             return sub
-        x = sub.coef[entries] + _SEARCH_FACTOR * (x - sub.coef[entries])
+        target = sub.coef + _SEARCH_FACTOR * (target - sub.coef)
     return None
-
-
-@allocating_kernel
-def smooth_part(blocks: Blocks, coef: Floats, smooth: Floats) -> Indices:
-    """Return the coefficients that sit at no corner and no bound, and describe them.
-
-    The four rows of the description are the penalty's slope, its second derivative, and the
-    bounds between which it has no corner.
-    """
-    entries, count = np.empty(coef.size, np.int64), 0
-    for e in range(coef.size):
-        g = scalar_of(blocks, e)
-        x, corner = coef[e], g.left != g.right and blocks.weights[e] > 0
-        if g.lower < x < g.upper and not (corner and x == 0):
-            entries[count] = e
-            smooth[0, count], smooth[1, count] = derivatives(g, x, blocks.weights[e])
-            smooth[2, count] = max(g.lower, 0.0) if corner and x > 0 else g.lower
-            smooth[3, count] = min(g.upper, 0.0) if corner and x < 0 else g.upper
-            count += 1
-    return entries[:count]  # one array only: numba crashes if Ctrl-C lands while it packs several
-
-
-@allocating_kernel
-def _walk(factor: Floats, free: Mask, y: Floats, x: Floats, lower: Floats, upper: Floats) -> int:
-    """Follow Newton's direction; fix each coordinate that meets a bound, and turn.
-
-    `factor` is U, with U'U the Hessian. `y` comes in as minus the gradient and is kept equal to
-    U'^-1 times that. Return the entries touched.
-    """
-    size, touched = x.size, 0
-    for i in range(size):
-        y[i] /= factor[i, i]
-        row, rest, pivot = factor[i, i + 1 :], y[i + 1 :], y[i]
-        for j in range(row.size):
-            rest[j] -= row[j] * pivot
-    direction = np.zeros(size)
-    while touched < _WALK_BUDGET:
-        length, blocker = 1.0, -1
-        for i in range(size - 1, -1, -1):
-            if free[i]:
-                row, rest, total = factor[i, i + 1 :], direction[i + 1 :], 0.0
-                for j in range(row.size):
-                    total += row[j] * rest[j]
-                direction[i] = (y[i] - total) / factor[i, i]
-                room = (upper[i] if direction[i] > 0 else lower[i]) - x[i]
-                if abs(room) < length * abs(direction[i]):
-                    length, blocker = abs(room / direction[i]), i
-        touched += size * size // 2
-        for i in range(size):
-            x[i] = min(max(x[i] + length * direction[i], lower[i]), upper[i])
-            y[i] *= 1 - length
-        if blocker < 0:
-            break
-        x[blocker] = upper[blocker] if direction[blocker] > 0 else lower[blocker]
-        direction[blocker] = 0.0
-        touched += fold(factor, free, blocker, y)
-    return touched

@@ -1,1 +1,0 @@
-"""Moving through the strengths of a penalty."""
