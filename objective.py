@@ -13,9 +13,12 @@ FINGERPRINTS = {}
 
 # Without the library, `benchopt install` must still be able to read `requirements`.
 with safe_import_context() as import_ctx:
+    from benchmark_sparse_glm.data import command_line
     from benchmark_sparse_glm.errors import SuiteError
     from benchmark_sparse_glm.suite import load_problems, problem_class
+    from benchmark_sparse_glm.suite.cluster import check_cluster
     from benchmark_sparse_glm.suite.fingerprint import hash_sources
+    from benchmark_sparse_glm.suite.judge import GIVEN, announce_target
 
     FINGERPRINTS["judge"] = hash_sources(ROOT / "objectives")
 
@@ -79,12 +82,13 @@ class Objective(BaseObjective):
     fingerprints = FINGERPRINTS
 
     explained: str | None = None
+    is_copy = False  # benchopt makes one for each run, in this process or in a worker
 
     def __reduce__(self) -> tuple[Any, ...]:
         return (*super().__reduce__()[:2], self.fingerprints)
 
     def __setstate__(self, state: dict[str, str]) -> None:
-        self.fingerprints = state
+        self.fingerprints, self.is_copy = state, True
 
     def __repr__(self) -> str:
         try:
@@ -97,6 +101,14 @@ class Objective(BaseObjective):
     def get_all_parameter_values(cls, name: str) -> list[str] | None:
         return sorted(load_problems(ROOT)) if name == "problem" else None
 
+    @classmethod
+    def is_installed(cls, *args: Any, **options: Any) -> bool:
+        """benchopt asks this before it loads any data or starts any job."""
+        installed = super().is_installed(*args, **options)
+        if installed and not (given := command_line.benchopt_options()).get("collect"):
+            check_cluster(given.get("parallel_config"))
+        return installed
+
     def skip(self, **data: Any) -> tuple[bool, str | None]:
         if reason := data.get("unavailable"):
             # benchopt asks once per problem, with the same string: spell it out only once.
@@ -104,7 +116,8 @@ class Objective(BaseObjective):
             return True, "the data is unavailable, as above" if repeated else reason
         try:
             kind = problem_class(self.problem, ROOT)
-            self.posed = Posed.shared(kind, data["X"], data["y"], kind.resolve(**self._options()))
+            options = {**kind.resolve(**self._options()), "simulated": data.get("simulated", False)}
+            self.posed = Posed.shared(kind, data["X"], data["y"], options)
             self.posed.problem()
         except SuiteError as error:
             return True, str(error)
@@ -117,13 +130,18 @@ class Objective(BaseObjective):
     def set_data(self, **data: Any) -> None:
         # `skip` has built the problem: building it is the only way to learn that it applies.
         self.fingerprints = {**self.fingerprints, "data": data.get("fingerprint", "")}
+        if not self.is_copy:
+            announce_target(str(self), self.instance.derived)
 
     def get_objective(self) -> dict[str, Any]:
         return {"problem": self.instance}
 
     def evaluate_result(self, **solution: Any) -> dict[str, Any]:
         resolved = {key: float(value) for key, value in self.instance.parameters.items()}
-        return {**self.instance.evaluate(**solution), **resolved}
+        if hasattr(self.instance, "null_value"):  # what the certificate is relative to
+            resolved["scale"] = float(self.instance.null_value - self.instance.saturated_value)
+        target = self.instance.derived or GIVEN
+        return {**self.instance.evaluate(**solution), **resolved, "target": target}
 
     def get_one_result(self) -> dict[str, Any]:
         return {"coef": self.instance.zeros()}

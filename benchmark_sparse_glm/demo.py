@@ -1,4 +1,4 @@
-"""The demo: one short benchopt run, shown as a table and a picture."""
+"""The demo: one short benchopt run, shown as a table."""
 
 import math
 from pathlib import Path
@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 import yaml
 from benchopt import run_benchmark
-from matplotlib.figure import Figure
 
-from benchmark_sparse_glm import style
 from benchmark_sparse_glm.demo_progress import brief
 from benchmark_sparse_glm.errors import SuiteError
+from benchmark_sparse_glm.figures.labels import solver_label
+from benchmark_sparse_glm.measure.plugins import shown
 from benchmark_sparse_glm.measure.search import TARGET
 from benchmark_sparse_glm.measure.table import grid, seconds
 from benchmark_sparse_glm.results import read_results, time_to_accuracy
@@ -63,22 +63,5 @@ def table(results: pd.DataFrame) -> str:
     return grid(("Problem", *map(_short, solvers)), rows)
 
 
-def draw(results: pd.DataFrame, path: Path) -> None:
-    problems = results.groupby("objective_name", sort=False)
-    figure = Figure(figsize=(3.4 * len(problems), 3.8), layout="constrained")
-    panels = figure.subplots(1, len(problems), sharey=True, squeeze=False)[0]
-    lines = {}
-    for axes, (problem, rows) in zip(panels, problems, strict=True):
-        for solver, points in rows.groupby("solver_name", sort=False):
-            lines[_short(solver)] = style.draw_curve(axes, points, solver)
-        axes.axhline(TARGET, color=style.GREY, linestyle=":", linewidth=1)
-        axes.set(xscale="log", yscale="log", xlabel="time (s)", ylim=(1e-10, 3))
-        axes.set_title(style.plain(problem), fontsize="medium")
-    panels[0].set_ylabel("certificate")
-    figure.suptitle(style.plain(results["dataset_name"].iloc[0]))
-    figure.legend(lines.values(), lines, loc="outside lower center", ncols=len(lines))
-    figure.savefig(path, dpi=130)
-
-
 def _short(solver: str) -> str:
-    return solver.removesuffix("[anderson=True,working_set=True]")
+    return shown(solver_label(solver))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from benchmark_sparse_glm.errors import SuiteError
+from benchmark_sparse_glm.suite import load_problems
 
 CASE = ["dataset_name", "objective_name"]
 CURVE = [*CASE, "solver_name"]
@@ -44,6 +45,37 @@ def time_to_accuracy(results: pd.DataFrame, target: float = 1e-6) -> pd.DataFram
         .agg(time=("reached", "min"), certificate=(CERTIFICATE, "min"), longest=("time", "max"))
     )
     return runs.groupby(CURVE, sort=False).median().reset_index()
+
+
+def suboptimality(results: pd.DataFrame) -> pd.Series:
+    """Each value's excess over the best dual bound of its case, in the certificate's units.
+
+    Against the best value instead, the leading curve would fall off a false cliff. A non-convex
+    problem has nothing else. Cross-validations end at different alphas, so each keeps its own gap.
+    """
+    excess = []
+    for _, case in results.groupby(CASE):
+        name, gap = case["objective_name"].iloc[0].partition("[")[0], case[CERTIFICATE]
+        value = case["objective_value"].where(np.isfinite(case["objective_value"]))
+        above = (value - value.min()) / _scale(case, name, value)
+        if getattr(kind := load_problems().get(name), "is_cv", False):
+            above = gap
+        elif getattr(kind, "convex", True):
+            above = above - (above - gap).max()
+        excess.append(above)
+    return pd.concat(excess).reindex(results.index)
+
+
+def _scale(case: pd.DataFrame, problem: str, value: pd.Series) -> float:
+    """What the certificate is relative to. For a file that does not say, a lower bound on it."""
+    known = case.reindex(columns=["objective_scale", "objective_fit_intercept"]).max()
+    if known["objective_scale"] > 0:
+        return known["objective_scale"]
+    bounds = [((value - value.min()) / case[CERTIFICATE].clip(lower=1e-9)).max()]
+    if not problem.startswith(("poisson", "cox")):  # whose perfect fit has a loss
+        is_null = (case["objective_support_size"] == 0) & (known["objective_fit_intercept"] != 1)
+        bounds = [value[is_null].min()] if is_null.any() else [*bounds, value.min()]
+    return max(bounds) or 1.0
 
 
 def solver_versions(results: pd.DataFrame) -> dict[str, str]:

@@ -2,13 +2,19 @@
 
 import re
 import zlib
+from collections.abc import Collection
+from pathlib import Path
 from typing import NamedTuple
 
+import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import hsv_to_rgb, to_hex
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from benchmark_sparse_glm.errors import SuiteError
 from benchmark_sparse_glm.results import CERTIFICATE
 
 # Okabe and Ito's palette without its yellow, which fades on white, and four of Paul Tol's muted.
@@ -86,6 +92,30 @@ def look(solver: str) -> Look:
     return Look(*SPARE[zlib.crc32(solver.encode()) % len(SPARE)], "-.")
 
 
+def distinct_looks(solvers: Collection[str]) -> dict[str, Look]:
+    """For one figure: a solver whose colour is taken, or is a spare one, gets the next free one."""
+    looks, taken = {name: look(name) for name in solvers}, set()
+    hues = [to_hex(tuple(hsv_to_rgb((k * 0.382 % 1, 0.9, 0.8)))) for k in range(len(looks))]
+    free = [BLACK, GREEN, PINK, BLUE, ORANGE, SKY, INDIGO, OLIVE, GREY, WINE, TEAL, *hues]
+    for name, own in sorted(looks.items(), key=lambda item: item[1][:2] in SPARE):
+        choices = free if own[:2] in SPARE else [own.color, *free]
+        taken.add(colour := next(c for c in choices if c not in taken))
+        looks[name] = own._replace(color=colour)
+    return looks
+
+
+def check_picture(path: Path, source: Path) -> None:
+    if path.suffix.lower() not in (".pdf", ".svg", ".png") or path.resolve() == source.resolve():
+        raise SuiteError(f"{path}: the plot must be a .pdf, .svg or .png file other than {source}")
+
+
+def save(figure: Figure, path: Path, dpi: int = 200) -> None:
+    """With TrueType fonts: publishers refuse matplotlib's default, Type 3."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with matplotlib.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(path, dpi=dpi)
+
+
 def plain(text: str) -> str:
     """Text that matplotlib shows as it is: no formula, control character or hidden label."""
     text = "".join(c if c.isprintable() else " " for c in str(text)).replace("$", r"\$")
@@ -129,18 +159,18 @@ def draw_curve(
     solver: str,
     column: str = CERTIFICATE,
     *,
-    label: str | None = None,
     floor: float = FLOOR,
+    style: Look | None = None,
 ) -> Line2D:
     """Draw `curve(rows, column)` against time: the median, in a band from quickest to slowest."""
-    points, style = curve(rows, column), look(solver)
+    points, style = curve(rows, column), style or look(solver)
     values = points["value"].clip(lower=floor)
     axes.fill_betweenx(values, points["low"], points["high"], color=style.color, alpha=0.2, lw=0)
     step = max(1, len(points) // MARKERS_PER_CURVE)
     (line,) = axes.plot(
         points["time"],
         values,
-        label=plain(solver if label is None else label),
+        label=plain(solver),
         markevery=list(range(len(points) - 1, -1, -step)),
         markersize=5,
         linewidth=1.6,

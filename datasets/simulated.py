@@ -8,6 +8,7 @@ class Dataset(SuiteDataset):
     """The paper's dense Gaussian design, with correlation decaying between neighbours."""
 
     name = "simulated"
+    simulated = True
     requirements = ["pip::scipy"]
     parameters = {
         "n_samples": [1000],

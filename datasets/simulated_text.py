@@ -9,6 +9,7 @@ class Dataset(SuiteDataset):
     """A sparse tf-idf matrix with power-law columns, of any size."""
 
     name = "simulated-text"
+    simulated = True
     requirements = ["pip::scipy"]
     parameters = {
         "n_samples": [5000],

@@ -32,19 +32,23 @@ X = pd.DataFrame(
 )
 X_train, X_test, y_train, y_test = train_test_split(X, data["med"], random_state=0)
 
-# One group for each column. The count of chronic diseases is left unpenalised.
-penalty = Groups(L1(1.0, weights={"diseases / 10": 0}), "columns")
+# One group for each column, weighted so that one with many levels does not enter by chance.
+penalty = Groups(L1(1.0, weights="sqrt_size"), "columns")
 folds = KFold(5, shuffle=True, random_state=0)
-model = GeneralizedLinearEstimatorCV(Tweedie(1.5), penalty, n_alphas=25, eps=0.01, cv=folds)
-model.fit(X_train, y_train)
-factors = pd.Series(np.exp(model.coef_), model.coef_names_)[::-1]
+model = GeneralizedLinearEstimatorCV(
+    Tweedie(1.5), penalty, standardize=True, drop="first", cv=folds
+)
+factors = model.fit(X_train, y_train).summary()["rate_ratio"][::-1]
+left_out = [name for name in model.coef_names_ if name not in factors]
 
 figure, (left, right) = pyplot.subplots(1, 2, figsize=(12, 5.5), layout="constrained")
 plot_cv(model, ax=left).set_title("Tweedie loss with a group Lasso")
 right.barh(factors.index, factors - 1, left=1)
 right.axvline(1, color="0.3", linewidth=0.6)
-right.set(title="Each level, or one more unit", xlabel="factor on the expected cost")
+right.set(
+    title="Each level against the first, or one more unit", xlabel="factor on the expected cost"
+)
 figure.savefig("medical_costs.png")
 
-print(f"alpha = {model.alpha_:.3g} leaves out: {', '.join(factors.index[factors == 1]) or 'none'}.")
+print(f"alpha = {model.alpha_:.3g} leaves out: {', '.join(left_out) or 'none'}.")
 print(f"Held-out D² = {model.score(X_test, y_test):.3f}. Wrote medical_costs.png.")

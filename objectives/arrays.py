@@ -1,12 +1,10 @@
-"""Storage, scaling and labels: the preparation that is done once, for all solvers alike."""
+"""Storage and scaling: the preparation that is done once, for all solvers alike."""
 
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
-
-from benchmark_sparse_glm.errors import SuiteError
 
 Matrix: TypeAlias = Any  # a NumPy array or a SciPy sparse matrix
 
@@ -89,15 +87,6 @@ def scale_columns(X: Matrix, centre: bool) -> Matrix:
     for block, columns in _entries(X):
         data[block] = X.data[block] * factors[columns]
     return type(X)((data, X.indices, X.indptr), shape=X.shape)
-
-
-def to_signs(y: np.ndarray) -> np.ndarray:
-    """Labels of -1 and +1: the larger of two values is +1, otherwise those above the median."""
-    values = np.unique(y)
-    if len(values) < 2:
-        raise SuiteError("the target has one value, so there is nothing to classify")
-    # If most targets equal the largest, none is above the median: split just below it.
-    return np.where(y > min(np.median(y), values[-2]), 1.0, -1.0)
 
 
 def magnitudes(array: np.ndarray) -> np.ndarray:

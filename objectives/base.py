@@ -7,10 +7,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import sparse
 
-from benchmark_sparse_glm.errors import SuiteError
+from benchmark_sparse_glm.errors import SuiteError, WrongTarget
 
-from .arrays import Matrix, as_layout, scale_columns, to_signs
+from .arrays import Matrix, as_layout, scale_columns
 from .design import Design
+from .targets import CLASSES, TWO_LABELS, Kind
 
 PROBLEMS: dict[str, type["Problem"]] = {}
 
@@ -23,23 +24,26 @@ class Problem:
     X : float64; CSC or Fortran-ordered, or CSR or C-ordered where `row_major`.
     y : shape (n,), or (n, T) where `multitask`; -1 or +1 where `classification`.
     alpha : the penalty's strength, `reg * alpha_max`. The loss is averaged over samples.
-    alphas : a path's strengths, decreasing; for a single fit, `alpha` alone.
+    alphas : the grid of a path or a cross-validation, decreasing; for a single fit, `alpha` alone.
     base : the name of the single fit that a path or a cross-validation repeats.
     parameters : the resolved parameters, each also an attribute.
+    derived : how y was made from a simulated target of another kind; empty if it is as given.
     """
 
     name: ClassVar[str]
     base: ClassVar[str]
     is_path: ClassVar[bool] = False
-    at_defaults: ClassVar[bool] = False  # each package runs at its own grid and tolerance
+    is_cv: ClassVar[bool] = False
     defaults: ClassVar[dict[str, Any]] = {"reg": 0.01, "fit_intercept": False}
     convex: ClassVar[bool] = True
     classification: ClassVar[bool] = False
     multitask: ClassVar[bool] = False
+    target_kind: ClassVar[Kind | None] = None  # any numbers, or two labels where `classification`
     row_major: ClassVar[bool] = False
     # Scale columns to norm sqrt(n), after centring if there is an intercept: then L_j = 1.
     scaled: ClassVar[bool] = False
 
+    derived: str = ""
     fit_intercept: bool = False
     reg: float
     alpha: float
@@ -60,12 +64,18 @@ class Problem:
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
             PROBLEMS[cls.name] = cls
-            if not (cls.is_path or cls.at_defaults):
+            if not (cls.is_path or cls.is_cv):
                 cls.base = cls.name
 
-    def __init__(self, X: Matrix, y: np.ndarray, **parameters: Any) -> None:
+    def __init__(
+        self, X: Matrix, y: np.ndarray, *, simulated: bool = False, **parameters: Any
+    ) -> None:
         self.parameters = self.resolve(**parameters)
         vars(self).update(self.parameters)
+        self.simulated = simulated
+        named = getattr(y, "codes_of_names", False)
+        if named and not (self.classification or self.target_kind is CLASSES):
+            raise WrongTarget(f"{self.name} does not take named classes; multinomial does")
         y = np.asarray(y, dtype=float)
         if y.ndim == 2 and y.shape[1] == 1:
             y = y[:, 0]
@@ -78,10 +88,25 @@ class Problem:
     def read_target(self, y: np.ndarray) -> np.ndarray:
         """The data's target, as this problem's kind of target."""
         if self.multitask and y.ndim == 1:
-            raise SuiteError(f"{self.name} needs several targets, as in simulated[n_tasks=5]")
+            raise WrongTarget(
+                f"{self.name} needs several targets, as in simulated[n_tasks=5] or "
+                "file[target=[['a','b']]]"
+            )
         if not self.multitask and y.ndim == 2:
-            raise SuiteError(f"{self.name} needs one target, and the data has {y.shape[1]}")
-        return to_signs(y) if self.classification else y
+            raise WrongTarget(f"{self.name} needs one target, and the data has {y.shape[1]}")
+        if self.classification:
+            y = self.of_kind(TWO_LABELS, y)
+            return np.where(y == y.max(), 1.0, -1.0)
+        return self.of_kind(self.target_kind, y) if self.target_kind else y
+
+    def of_kind(self, kind: Kind, y: np.ndarray) -> np.ndarray:
+        """y itself. Only simulated data may have another target in the place of its own."""
+        if not (fault := kind.fault(y)):
+            return y
+        if not self.simulated or y.ndim > 1:
+            raise WrongTarget(f"{self.name} needs {kind.needs}, and the target {fault}")
+        self.derived = kind.how
+        return kind.derive(y)
 
     @property
     def shift_is_free(self) -> bool:
@@ -145,6 +170,11 @@ class Problem:
         self.alpha_max = float(alpha_max)
         self.alpha = self.reg * self.alpha_max
         self.alphas = np.array([self.alpha])
+
+    def set_grid(self) -> None:
+        if self.reg >= 1 or self.n_alphas < 2:
+            raise SuiteError(f"{self.name} needs reg below 1 and n_alphas of at least 2")
+        self.alphas = np.geomspace(self.alpha_max, self.alpha, self.n_alphas)
 
     def evaluate(self, coef: Any, intercept: Any = 0.0, **rest: Any) -> dict[str, float]:
         """Return the `value`, `certificate` and `support_size` of a solution."""

@@ -102,13 +102,7 @@ class Convex(Problem):
 
     def judge(self, coef: Any, intercept: Any) -> tuple[float, float]:
         """For subclasses that replace this or `judge_at`: `evaluate`, one alpha at a time."""
-        if not self.is_path:
-            return self.judge_at(self.alpha, coef, intercept)
-        rows = coef.toarray().reshape(self.coef_shape) if sparse.issparse(coef) else coef
-        intercepts = np.broadcast_to(intercept, (self.n_alphas, *self.outputs))
-        points = zip(self.alphas, rows, intercepts, strict=True)
-        values, certificates = np.transpose([self.judge_at(*point) for point in points])
-        return values.mean(), certificates.max()
+        return self.judge_at(self.alpha, coef, intercept)
 
     def judge_at(self, alpha: float, coef: np.ndarray, intercept: Any) -> tuple[float, float]:
         values, lower = self.bounds_at(np.array([alpha]), coef, intercept, None)

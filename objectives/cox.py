@@ -12,12 +12,15 @@ from scipy.special import entr, xlogy
 from benchmark_sparse_glm.errors import SuiteError
 
 from .convex import Convex, DualValue, total
-from .targets import to_survival
+from .targets import SURVIVAL
 
 # Every predictor gives a valid dual point. Within this range its entropy survives rounding.
 LARGEST_PREDICTOR = 700.0
 # A mass that is a difference of numbers near 1 is not known below this.
 LEAST_MASS = 1e-18
+# Times this close, relatively, differ by rounding. Solvers disagree on whether those are ties, so
+# they are made equal for all. It is just above the 1.5e-8 of R's survival package and of ours.
+TIED = 2e-8
 
 
 class Cox(Convex):
@@ -25,7 +28,8 @@ class Cox(Convex):
     defaults = {"reg": Convex.defaults["reg"]}
 
     def read_target(self, y: np.ndarray) -> np.ndarray:
-        return to_survival(y)
+        times, events = self.of_kind(SURVIVAL, y).T
+        return np.column_stack([_tied(times), events])
 
     @property
     def outputs(self) -> tuple[()]:
@@ -98,3 +102,13 @@ class Cox(Convex):
         masses = np.maximum(self.events[:, None, None] - theta, LEAST_MASS)
         z = np.log(masses) - np.cumsum(growth, axis=0)[self.times_passed - 1]
         return np.clip(z - z.mean(axis=0), -LARGEST_PREDICTOR, LARGEST_PREDICTOR)
+
+
+def _tied(times: np.ndarray) -> np.ndarray:
+    """Each time, or the least of those that differ from it by rounding alone."""
+    distinct, places = np.unique(times, return_inverse=True)
+    # A time near 0 is a difference of larger ones. Dates are large beside their range.
+    sizes = np.maximum(distinct, 1e-4 * np.median(distinct))
+    sizes = np.minimum(sizes, np.maximum(np.ptp(distinct), 1e-6 * sizes))
+    is_first = np.diff(distinct, prepend=-np.inf) > TIED * sizes
+    return distinct[is_first][np.cumsum(is_first) - 1][places]

@@ -1,5 +1,6 @@
-"""Cross-validation as each package does it by default, on the same folds, then a refit."""
+"""Cross-validation on one grid and one set of folds, then a refit at the best alpha."""
 
+import copy
 import math
 from typing import Any
 
@@ -7,17 +8,17 @@ import numpy as np
 
 from benchmark_sparse_glm.errors import SuiteError
 
+from .base import PROBLEMS, Problem
 from .convex import Convex
 from .lasso import Lasso
 from .logistic import Logistic
 
 
 class CrossValidation(Convex):
-    """Judges the refit at the `alpha` that the solver chose, and not the choice itself."""
+    """Judges the refit at the `alpha` that the solver chose. `held_out_losses` judge the choice."""
 
-    at_defaults = True
-    defaults = {"n_folds": 5, "fit_intercept": False}
-    reg = Convex.defaults["reg"]  # only for the start, when there is no choice yet
+    is_cv = True
+    defaults = {"n_folds": 5, **Convex.defaults, "n_alphas": 100}
 
     def prepare(self) -> None:
         n = len(self.y)
@@ -31,6 +32,31 @@ class CrossValidation(Convex):
         self.folds = np.empty(n, dtype=int)
         self.folds[order] = np.arange(n) % self.n_folds
         super().prepare()
+        self.set_grid()
+
+    def path_without(self, fold: int) -> Problem:
+        """The path on this grid and on the other folds' samples; on all of them, for fold -1."""
+        X, rows = self.X, np.flatnonzero(self.folds != fold)
+        by_columns = isinstance(X, np.ndarray) and X.flags.f_contiguous
+        X = X.T.take(rows, axis=1).T if by_columns else X[rows]
+        return self._recast(f"{self.base}_path", X=X, y=self.y[rows])
+
+    def refit(self, alpha: float) -> Problem:
+        alphas = np.array([alpha])
+        return self._recast(self.base, alpha=alpha, alphas=alphas, reg=alpha / self.alpha_max)
+
+    def held_out_losses(self, fold: int, coefs: Any, intercepts: Any) -> np.ndarray:
+        """At each alpha of a path, the mean squared error or logistic loss on this fold."""
+        rows = self.folds == fold
+        y, z = self.y[rows, None], self.X[rows] @ coefs.T + intercepts
+        return (np.logaddexp(0, -y * z) if self.classification else (y - z) ** 2).mean(axis=0)
+
+    def _recast(self, name: str, **changes: Any) -> Problem:
+        """With no pass over X, since solvers call this on the clock. The scales stay this one's."""
+        other: Any = copy.copy(self)
+        other.__class__ = PROBLEMS[name]
+        vars(other).update(changes)
+        return other
 
     def evaluate(self, coef: Any, intercept: Any = 0.0, **rest: Any) -> dict[str, float]:
         row = super().evaluate(coef, intercept, **rest)

@@ -54,15 +54,19 @@ class NonConvex(LeastSquares):
         distance = magnitudes(correlations - resized(coef, slope))
         return np.where(size > 0, distance, np.maximum(distance - slope, 0))
 
-    def judge(self, coef: np.ndarray, intercept: Any) -> tuple[float, float]:
+    def datafit(self, coef: np.ndarray, intercept: Any) -> tuple[float, np.ndarray]:
+        """The mean loss, and minus the gradient of the summed loss in the predictor."""
         residual = self.residual(coef, intercept)
+        return self.loss(residual), residual
+
+    def judge(self, coef: np.ndarray, intercept: Any) -> tuple[float, float]:
+        loss, residual = self.datafit(coef, intercept)
         worst = self.violations(coef, self.correlations(self.centred(residual))).max()
         if self.fit_intercept:  # its column of ones has the same norm as the others
             # It cancels the columns' means, and is known no better than their sum is.
             rounding = 2 * np.finfo(float).eps * (abs(self.design.means) @ magnitudes(coef))
             worst = np.maximum(worst, np.linalg.norm(residual.mean(axis=0)) - rounding)
-        value = self.loss(residual) + self.penalty(magnitudes(coef)).sum()
-        return value, worst / self.null_gradient
+        return loss + self.penalty(magnitudes(coef)).sum(), worst / self.null_gradient
 
 
 def resized(array: np.ndarray, size: np.ndarray) -> np.ndarray:

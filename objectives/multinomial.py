@@ -4,14 +4,15 @@ import numpy as np
 from scipy.special import entr, softmax
 
 from .convex import Convex, DualValue, total
-from .targets import to_classes
+from .targets import CLASSES
 
 
 class Multinomial(Convex):
     name = "multinomial"
+    target_kind = CLASSES
 
     def read_target(self, y: np.ndarray) -> np.ndarray:
-        return to_classes(super().read_target(y))
+        return np.unique(super().read_target(y), return_inverse=True)[1].astype(float)
 
     @property
     def outputs(self) -> tuple[int]:

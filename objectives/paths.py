@@ -1,23 +1,25 @@
-"""A convex problem at `n_alphas` values, evenly spaced in log from alpha_max to reg * alpha_max."""
+"""A problem at `n_alphas` values, evenly spaced in log from alpha_max to reg * alpha_max."""
 
+import copy
 import math
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from benchmark_sparse_glm.errors import SuiteError
-
-from .convex import Convex
+from .base import Problem
 from .cox import Cox
 from .group_lasso import GroupLasso
 from .lasso import Lasso
 from .logistic import Logistic
+from .logistic_mcp import LogisticMCP
+from .mcp import MCP
 from .multinomial import Multinomial
 from .poisson import Poisson
+from .scad import SCAD
 
 
-class Path(Convex):
+class Path(Problem):
     """coef has a row per alpha. Reports the mean value, worst certificate and last support."""
 
     is_path = True
@@ -27,10 +29,8 @@ class Path(Convex):
         cls.defaults = {**cls.defaults, "n_alphas": cls.defaults.get("n_alphas", 100)}
 
     def prepare(self) -> None:
-        if self.reg >= 1 or self.n_alphas < 2:
-            raise SuiteError(f"{self.name} needs reg below 1 and n_alphas of at least 2")
         super().prepare()
-        self.alphas = np.geomspace(self.alpha_max, self.alpha, self.n_alphas)
+        self.set_grid()
 
     @property
     def coef_shape(self) -> tuple[int, ...]:
@@ -42,9 +42,21 @@ class Path(Convex):
             return sparse.csr_array(coef.reshape(self.n_alphas, -1), dtype=float)
         return super().shaped(coef)
 
+    def judge(self, coef: Any, intercept: Any) -> tuple[float, float]:
+        point, found = copy.copy(self), []
+        intercepts = np.broadcast_to(intercept, (self.n_alphas, *self.outputs))
+        for k, alpha in enumerate(self.alphas):
+            point.alpha = alpha
+            found.append(super(Path, point).judge(self._row(coef, k), intercepts[k]))
+        values, certificates = np.transpose(found)
+        return values.mean(), certificates.max()
+
     def support_size(self, coef: Any) -> int:
-        last = coef[-1:].toarray() if sparse.issparse(coef) else coef[-1]
-        return super().support_size(last.reshape(self.coef_shape[1:]))
+        return super().support_size(self._row(coef, self.n_alphas - 1))
+
+    def _row(self, coef: Any, k: int) -> np.ndarray:
+        row = coef[k : k + 1].toarray() if sparse.issparse(coef) else coef[k]
+        return row.reshape(self.coef_shape[1:])
 
 
 class LassoPath(Path, Lasso):
@@ -69,3 +81,15 @@ class CoxPath(Path, Cox):
 
 class GroupLassoPath(Path, GroupLasso):
     name = "group_lasso_path"
+
+
+class MCPPath(Path, MCP):
+    name = "mcp_path"
+
+
+class SCADPath(Path, SCAD):
+    name = "scad_path"
+
+
+class LogisticMCPPath(Path, LogisticMCP):
+    name = "logistic_mcp_path"

@@ -6,14 +6,12 @@ from scipy.special import entr
 from benchmark_sparse_glm.errors import SuiteError
 
 from .convex import Convex, DualValue, total
-from .targets import to_counts
+from .targets import COUNTS
 
 
 class Poisson(Convex):
     name = "poisson"
-
-    def read_target(self, y: np.ndarray) -> np.ndarray:
-        return to_counts(super().read_target(y))
+    target_kind = COUNTS
 
     def prepare(self) -> None:
         if self.fit_intercept and not self.y.any():

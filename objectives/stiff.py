@@ -4,16 +4,17 @@ Shrinking theta until |x_j . theta| / n <= alpha magnifies an error in theta by 
 over alpha. Beside a Unix time, even the rounded optimum would keep a large gap. So theta is first
 moved, by Newton steps along such stiff columns alone, to where their constraints hold. That costs
 the square of the error in the columns' own units.
+
+For `svm`, a column is stiff if C times its mean square is above 1e6. Up to 200 such coefficients
+are treated, and fewer on very tall data. Such a column may miss its constraint by rounding error:
+1e-14 in its own units, and sqrt(n) times that in `cox`.
 """
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from .arrays import blocks
-
-if TYPE_CHECKING:
-    from .convex import Convex
 
 # A column is stiff if, standardised, it would have a `reg` below this. Columns of equal spread
 # therefore keep the plain rescaled residual down to reg = 1e-4.
@@ -23,10 +24,10 @@ RANK_TOLERANCE = 1e-9  # above the error of a Hessian by central differences
 
 
 class StiffColumns:
-    """The stiff columns at one alpha. Arrays keep their axis for alpha, with length 1."""
+    """A convex problem's stiff columns at one alpha. Arrays keep their axis for alpha."""
 
     def __init__(
-        self, problem: "Convex", alpha: float, coef: np.ndarray, correlations: np.ndarray
+        self, problem: Any, alpha: float, coef: np.ndarray, correlations: np.ndarray
     ) -> None:
         self.problem, self.alpha, self.coef = problem, alpha, coef
         spreads, l1 = problem.design.spreads, alpha * problem.l1_ratio

@@ -2,7 +2,6 @@ import pandas as pd
 from benchopt.benchmark import get_running_benchmark
 
 from benchmark_sparse_glm.report import views
-from benchmark_sparse_glm.report.catalogue import read_catalogue
 from benchmark_sparse_glm.report.hooks import TablePlot
 
 
@@ -13,7 +12,7 @@ class Plot(TablePlot):
     title = "Solvers that failed, were skipped or were not selected"
 
     def table(self, results: pd.DataFrame) -> pd.DataFrame:
-        catalogue = read_catalogue(get_running_benchmark())
+        catalogue = views.read_catalogue(get_running_benchmark())
         gaps = views.absences(views.checked(results), catalogue)
         others = [[name, "all", "all", "no row"] for name in views.left_out(results, catalogue)]
         return pd.DataFrame([*gaps.to_numpy().tolist(), *others], columns=gaps.columns)

@@ -11,6 +11,7 @@ class Solver(SuiteSolver):
     name = "lightning"
     problems = ("svm",)
     packages = (PACKAGE,)
+    published = True
     requirements = []  # a plain pip install fails, and would stop `benchopt install`; see `missing`
     sampling_strategy = "iteration"
 

@@ -14,6 +14,7 @@ class Solver(SuiteSolver):
     problems = ("lasso", "enet")
     packages = ("pyglmnet",)
     requirements = ["pip::pyglmnet"]
+    published = True
     sampling_strategy = "iteration"
 
     def unsupported(self, problem: Problem) -> str | None:

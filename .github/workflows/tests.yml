@@ -39,6 +39,7 @@ jobs:
           cache: pip
       # Some peers build from source, with the image's C++ and Fortran compilers.
       - run: pip install -e ".[test,peers,data]"
+      - run: sudo apt-get update && sudo apt-get install -y r-cran-glmnet
       - run: sparse-glm environments
       # lightning is in no extra, because pip alone cannot build it.
       - name: Test the adapters and the real data sets

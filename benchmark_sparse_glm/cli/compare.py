@@ -7,7 +7,8 @@ from pathlib import Path
 
 import click
 
-from benchmark_sparse_glm.cli._tracking import FILE, case_option, cases_option, progress
+from benchmark_sparse_glm.cli import _tracking
+from benchmark_sparse_glm.cli._tracking import FILE, progress
 from benchmark_sparse_glm.errors import SuiteError
 
 POSITIVE = click.FloatRange(0, min_open=True)
@@ -16,9 +17,11 @@ POSITIVE = click.FloatRange(0, min_open=True)
 @click.command(epilog="Example: sparse-glm compare main --markdown summary.md")
 @click.argument("base")
 @click.argument("head", required=False)
+@_tracking.solver_option
+@click.option("--build", metavar="COMMAND", help="Run in each revision's copy, to compile it.")
 @click.option("--threshold", type=POSITIVE, help="The slowdown that fails, in percent [10].")
-@cases_option
-@case_option
+@_tracking.cases_option
+@_tracking.case_option
 @click.option("--max-rounds", type=click.IntRange(3), help="Rounds while a case is unclear [12].")
 @click.option("--timeout", type=POSITIVE, help="Seconds for a fit, compilation included [300].")
 @click.option(
@@ -33,6 +36,8 @@ def command(
     context: click.Context,
     base: str,
     head: str | None,
+    solver: str,
+    build: str | None,
     threshold: float | None,
     cases_file: Path | None,
     names: tuple[str, ...],
@@ -42,10 +47,15 @@ def command(
     markdown: Path | None,
     json_file: Path | None,
 ) -> None:
-    """Compare the solver's speed at two git revisions.
+    """Compare a solver's speed at two git revisions.
 
     HEAD defaults to the working tree. The exit status is 0 for no regression, 1 for a regression
     or a wrong answer, and 2 if the comparison could not be made.
+
+    The reports add work counts (for a plug-in, its budget), the peak memory that tracemalloc sees
+    in one fit, and the processor time of a first fit with what it had to compile or load. A
+    plug-in's budget is sought without the clock, until a run takes a tenth of --timeout. Its timed
+    repeats must reach a certificate of 1e-5, which leaves room for a randomised solver.
     """
     from benchmark_sparse_glm.measure.case import read_cases
     from benchmark_sparse_glm.measure.gate import compare
@@ -56,7 +66,7 @@ def command(
     if not all(math.isfinite(number or 0) for number in (threshold, timeout)):
         raise SuiteError("--threshold and --timeout must be finite")
     fraction = threshold / 100 if threshold else compare.THRESHOLD
-    old, new = (read_revision(name, Path.cwd()) for name in (base, head))
+    old, new = (read_revision(name, Path.cwd(), solver) for name in (base, head))
     try:
         outcomes = compare.compare(
             old,
@@ -66,6 +76,7 @@ def command(
             max_rounds=max_rounds or compare.MAX_ROUNDS,
             timeout=timeout or compare.TIMEOUT,
             cache=cache,
+            build=build,
             progress=progress,
         )
     except (SuiteError, OSError):

@@ -77,7 +77,9 @@ def command(
 
     from benchmark_sparse_glm.figures import make, races, verdicts
     from benchmark_sparse_glm.suite import benchmark_dir
+    from benchmark_sparse_glm.suite.cluster import check_cluster
 
+    check_cluster(choices["parallel_config"])
     if choices["publish"]:
         verdicts.check_places()
     here = Path.cwd()

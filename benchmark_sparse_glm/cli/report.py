@@ -15,7 +15,7 @@ from benchmark_sparse_glm.errors import SuiteError
     type=click.Path(dir_okay=False, path_type=Path),
     help="The page to write. Default: NAME.report.html beside the results.",
 )
-@click.option("--target", default=1e-6, show_default=True, help="The certificate to reach.")
+@click.option("--target", default=1e-6, show_default=True, help="The error to reach.")
 @click.option(
     "--expect",
     multiple=True,
@@ -30,7 +30,12 @@ from benchmark_sparse_glm.errors import SuiteError
 def command(
     results: Path, out: Path | None, target: float, expect: tuple[str, ...], benchmark: Path | None
 ) -> None:
-    """Turn a result file into one HTML page that works offline."""
+    """Turn a result file into one HTML page that works offline.
+
+    Ratio is a time over the quickest solver's. The best certificate, objective and support are
+    medians at each repetition's best point. Errors below 1e-9, or a tenth of a smaller target, are
+    drawn at that level. A curve's flat end shows how long it went on without doing better.
+    """
     if not 0 < target < math.inf:
         raise SuiteError(f"--target must be a positive number, not {target}")
     if out is not None and out.suffix.lower() not in (".html", ".htm"):
@@ -41,8 +46,8 @@ def command(
     from benchopt.benchmark import Benchmark
 
     from benchmark_sparse_glm.measure.table import write_text
-    from benchmark_sparse_glm.report.catalogue import read_catalogue
     from benchmark_sparse_glm.report.page import render
+    from benchmark_sparse_glm.report.views import read_catalogue
     from benchmark_sparse_glm.results import read_results
     from benchmark_sparse_glm.suite import benchmark_dir
 

@@ -13,11 +13,16 @@ from benchmark_sparse_glm.errors import SuiteError
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 OUT = click.Path(dir_okay=False, path_type=Path)
 POSITIVE = click.FloatRange(0, 1e6, min_open=True)
-CAP_HELP = "Seconds after which a peer's run is ended, unless ours took longer."
-DOCS = Path("docs/speed.md")
+CAP_HELP = "Seconds after which a peer's run is ended, unless the subject's took longer."
+DOCS, SCALING = Path("docs/speed.md"), Path("docs/speed/scaling.md")
 
 _publish_option = click.option(
     "--publish", is_flag=True, help="Also write the figures into the docs of this checkout."
+)
+_subject_option = click.option(
+    "--subject",
+    default="skglm",
+    help="The solver whose ratios are given. Default: skglm, which is this project's solver.",
 )
 
 
@@ -52,59 +57,70 @@ def _out_option(name: str, text: str = "The Markdown file to write.") -> Any:
 @click.option("--C", "Cs", type=POSITIVE, multiple=True, help="The SVM's C.")
 @click.option("--intercept/--no-intercept", default=None, help="Only with, or only without.")
 @click.option("--peer", multiple=True, help="Only this peer, by its name in solvers/.")
+@_subject_option
 @click.option("--cap", type=POSITIVE, help=f"{CAP_HELP} [the plan's]")
-@click.option("--lead", type=POSITIVE, help="Also end it at this many times our time. [the plan's]")
+@click.option("--lead", type=POSITIVE, help="Or at this many times the subject's. [the plan's]")
+@click.option("--reach", type=POSITIVE, help="Time all to this many times the best. [the plan's]")
 @click.option("--retime", is_flag=True, help="Time stored cases again, against their fastest peer.")
 @_out_option("speed.json", "Results, resumed if present. The Markdown goes beside it.")
 @_publish_option
 @click.pass_context
 def command(ctx: click.Context, /, **options: Any) -> None:
-    """Time our solver against the fastest peer, to an error of 1e-6 on one thread.
+    """Time and rank every solver, to an error of 1e-6 on one thread.
 
-    The options that select data, work, levels and peers can be repeated.
+    The options that select data, work, levels and peers can be repeated. Name both --data and
+    --work to race a pair that the plan lacks. A peer includes its variants: sklearn selects
+    sklearn-random too. --cap, --lead and --reach are 3, 10 and 3 in the default plan, 0.5, 3 and 3
+    in short, and otherwise 30, 100 and 10.
     """
     if ctx.invoked_subcommand:
         if any(ctx.get_parameter_source(name) != ParameterSource.DEFAULT for name in options):
             raise SuiteError(f"put the options after `{ctx.invoked_subcommand}`")
         return
     from benchmark_sparse_glm.measure.entrant import Field
-    from benchmark_sparse_glm.measure.plugins import folder_in_use
+    from benchmark_sparse_glm.measure.plugins import folder_in_use, solvers
     from benchmark_sparse_glm.measure.speed import page
     from benchmark_sparse_glm.measure.speed.plan import read_plan
     from benchmark_sparse_glm.measure.speed.run import TableRun
+    from benchmark_sparse_glm.suite import benchmark_dir
 
     out, root, intercept = options["out"], folder_in_use(), options["intercept"]
+    subject, limits = options["subject"], ("cap", "lead", "reach")
     if out.suffix != ".json":
         raise SuiteError(f"--out must end in .json, unlike {out}")
-    if any(math.isnan(options[name] or 0) for name in ("cap", "lead")):
-        raise SuiteError("--cap and --lead must be numbers")
+    if any(math.isnan(options[name] or 0) for name in limits):
+        raise SuiteError("--cap, --lead and --reach must be numbers")
     if options["publish"]:
         if out.with_suffix(".md").resolve() == DOCS.resolve():
             raise SuiteError(f"the Markdown beside {out} would replace {DOCS}")
-        page.check_places()
+        page.check_places(subject)
     plan = read_plan(options["plan"])
     files = plan.add_files(options["file"], options["counts"])
     intercepts = [] if intercept is None else [intercept]
     levels = {"reg": options["reg"], "C": options["Cs"], "fit_intercept": intercepts}
     cases = plan.select(root, options["work"], options["data"], files, **levels)
-    with Field(root, options["peer"]) as field:
+    with Field(root, options["peer"], subject) as field:
         if lonely := [work for work in options["work"] if not field.able(work)]:
             raise SuiteError(f"no selected peer solves {lonely[0]}; change --work or --peer")
         cases = [case for case in cases if field.able(case.work) or not options["peer"]]
         if not cases:
             raise SuiteError("no selected peer solves a problem of this plan; name one by --work")
-        limits = options["cap"] or plan.cap, options["lead"] or plan.lead
-        run = TableRun(root, field, *limits, out, options["retime"])
+        # A user wants a time for the peers that they named or wrote, unless they set a limit.
+        patient = [*options["peer"], *solvers(root).keys() - solvers(benchmark_dir()).keys()]
+        cap, lead, reach = (options[name] or getattr(plan, name) for name in limits)
+        patient *= not (options["lead"] or options["reach"])
+        run = TableRun(root, field, cap, lead, reach, out, options["retime"], patient)
         rows = run.run(cases, click.echo)
-    click.echo(f"\n{page.summary(rows)}\n\nWrote {out} and {out.with_suffix('.md')}")
+    click.echo(f"\n{page.overview(rows, subject)}\n\nWrote {out} and {out.with_suffix('.md')}")
     if options["publish"]:
-        page.publish(run.table)
+        page.publish(run.table, subject)
 
 
 @command.command(epilog="Example: sparse-glm speed show docs/speed/table.json")
 @click.argument("file", type=FILE)
+@_subject_option
 @_publish_option
-def show(file: Path, publish: bool) -> None:
+def show(file: Path, subject: str, publish: bool) -> None:
     """Print a stored table, from any machine or version."""
     from benchmark_sparse_glm.measure.record import read_table
     from benchmark_sparse_glm.measure.speed import page
@@ -112,9 +128,14 @@ def show(file: Path, publish: bool) -> None:
     table = read_table(file)
     if not table.rows:
         raise SuiteError(f"{file} holds no case")
+    names = {name for row in table.rows.values() for e in row.measures.values() for name in e}
+    if subject not in names:
+        raise SuiteError(
+            f"{file} has no solver {subject!r}; choose from {', '.join(sorted(names))}"
+        )
     if publish:
-        page.publish(table)
-    click.echo(page.page(table), nl=False)
+        page.publish(table, subject)
+    click.echo(page.page(table, subject), nl=False)
 
 
 @command.command(epilog="Example: sparse-glm speed scale --shape url --factor 0.01 --factor 0.1")
@@ -188,8 +209,9 @@ def _tabulate(
     from benchmark_sparse_glm.measure import table
     from benchmark_sparse_glm.measure.machine import measured_on
 
+    page = DOCS if marker == "startup" else SCALING
     if publish:
-        table.split_at_markers(DOCS, marker)
+        table.split_at_markers(page, marker)
     done = []
     for row in rows:
         done.append(row)
@@ -197,4 +219,4 @@ def _tabulate(
         click.echo(f"Measured {row[0]}")
     click.echo(f"\n{table.grid(columns, done)}\n\nWrote {out}")
     if publish:
-        table.publish(DOCS, marker, table.grid(columns, done))
+        table.publish(page, marker, out.read_text("utf-8"))

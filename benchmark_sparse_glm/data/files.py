@@ -14,7 +14,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from scipy import sparse
 
 from benchmark_sparse_glm.data import matrices
 from benchmark_sparse_glm.data.delimited import TextTable
@@ -48,7 +47,7 @@ _DAMAGE = (
 def load_file(
     path: str | PathLike[str],
     *,
-    target: str | int | None = None,
+    target: str | int | Sequence[str | int] | None = None,
     target_file: str | PathLike[str] | None = None,
     ignore: str | int | Sequence[str | int] = (),
     index_base: int | None = None,
@@ -61,13 +60,32 @@ def load_file(
 ) -> tuple[Any, np.ndarray]:
     """Read svmlight, CSV, TSV, Parquet, .npy, .npz or Matrix Market, plain or compressed.
 
+    The layout and the columns' roles are judged on the first 100 lines (fewer past 1 MiB), and the
+    decimal mark on the whole file. In doubt, these are read with a warning:
+
+    - a column y beside x and z, or beside a name such as class or outcome, as the target;
+    - whole numbers under a name such as index, obs or id, or that count the rows, as a feature;
+    - a first row of numbers unlike the rest, such as years, or a repeat of such a header, as data;
+    - a header with numbers in it that does not name the target, as names;
+    - rows such as `1,4 0 7` with no header, by the delimiter that the warning names.
+
+    These are refused until `header`, `delimiter` or `decimal` settles them: a first row such as
+    `0,1,2` or `2019,2020,price`; rows such as `1,4` with no header; only numbers such as `1,234`;
+    both decimal marks.
+
+    A column of words is refused as identifiers or free text if most rows have a value of their
+    own, or if it has over 12 values that average two rows or fewer (ten under a name such as
+    patient_id) or are mostly sentences that occur once. So are whole numbers under a name such as
+    id that all differ in the first rows, of which there are 20 or more.
+
     Parameters
     ----------
     path : path
         The file. Nothing is cached: it is read again at every call.
-    target : str or int, optional
+    target : str, int or a sequence of them, optional
         The target column's name, or its position from 0 (-1 is the last). By default the one
         column called y, target or label. With `target_file`, it picks a column of that file.
+        Several give y a column each: tasks, or a time and an event.
     target_file : path, optional
         A file holding the target, a row per sample. Several columns are several tasks.
     ignore : str, int or a sequence of them
@@ -85,9 +103,10 @@ def load_file(
 
     Returns
     -------
-    X : Fortran-ordered ndarray or CSC matrix, of float64
-    y : ndarray of float64. Labels 0 and 1, or two class names, become -1 and +1.
-        K > 2 class names become 0 to K - 1, in alphabetical order.
+    X : Fortran-ordered ndarray or CSC matrix, of float64. The columns of numbers come first,
+        then an indicator for each level of each categorical column.
+    y : ndarray of float64. Numbers are kept as they are. Two class names become -1 and +1, and
+        K > 2 become 0 to K - 1, in alphabetical order.
 
     Raises
     ------
@@ -95,8 +114,10 @@ def load_file(
         If the file is missing, broken, ambiguous or too large for the memory, with the file, the
         line and the cause. Doubts about a file that is read go to the logger of this package.
     """
-    ignored = list(ignore) if isinstance(ignore, list | tuple) else [ignore]
-    for column in ignored if target is None else [target, *ignored]:
+    ignored, targets = _listed(ignore), [] if target is None else _listed(target)
+    if target is not None and not targets:
+        raise SuiteError("target is an empty list; name a column, or leave the option out.")
+    for column in (*targets, *ignored):
         if isinstance(column, bool) or not isinstance(column, str | int):
             raise SuiteError(f"target and ignore take columns' names or positions, not {column!r}.")
     dialect = _dialect(delimiter, decimal, header)
@@ -122,10 +143,8 @@ def load_file(
                 if value is not None and not applies:
                     raise source.error(f"{name} does not apply to the {kind} format")
             if kind == "svmlight":
-                X, y = read_svmlight(source, base)
-            else:
-                X, y = _read_table(source, apart, target, ignored, dialect)
-            return X, _signed(source, y)
+                return read_svmlight(source, base)
+            return _read_table(source, apart, targets, ignored, dialect)
     except OSError as error:
         raise SuiteError(f"{error.filename or source.path}: {error.strerror or error}.") from None
 
@@ -147,11 +166,8 @@ def _dialect(delimiter: Any, decimal: Any, header: Any) -> Dialect:
     return Dialect(delimiter, decimal, said[str(header).lower()])
 
 
-def _signed(source: Source, y: np.ndarray) -> np.ndarray:
-    if y.ndim == 1 and 0 < np.count_nonzero(y) == np.count_nonzero(y == 1) < y.size:
-        source.note("the label 0 is read as -1 and 1 as +1")
-        return 2 * y - 1
-    return np.array(y)
+def _listed(columns: Any) -> list[Any]:
+    return list(columns) if isinstance(columns, list | tuple) else [columns]
 
 
 def _existing(path: Any) -> Path:
@@ -165,11 +181,10 @@ def _existing(path: Any) -> Path:
 
 
 def _format(source: Source) -> str:
-    start = next(source.chunks(), b"")
-    if start.startswith(_PICKLES):
+    if source.start.startswith(_PICKLES):
         raise source.error("it is a pickle, which could run code; save it as .npz or Parquet")
     for magic, kind in _MAGIC.items():
-        if start.startswith(magic):
+        if source.start.startswith(magic):
             return kind
     _, text = next(source.blocks(), (1, b""))
     if text[:14].lower() == b"%%matrixmarket":
@@ -181,28 +196,28 @@ def _format(source: Source) -> str:
 def _read_table(
     source: Source,
     apart: Source | None,
-    target: str | int | None,
+    targets: list[Any],
     ignored: list[Any],
     dialect: Dialect,
 ) -> tuple[Any, np.ndarray]:
-    table, beside = _open(source, None if apart else target, dialect)
+    table, beside = _open(source, [] if apart else targets, dialect)
     table.left_out |= {table.find(column, "ignore") for column in ignored}
     if apart and (beside or table.has_target()):
         raise source.error("it holds a target already; ignore that, or leave out target_file")
-    column = None if apart or beside else table.find(target)
-    table.leave_out_indices(column)
-    if column is not None and target is None:
-        table.question_target(column)
-    features = table.columns(but=column)
+    columns = [] if apart or beside else table.find_targets(targets)
+    table.leave_out_indices(columns)
+    if columns and not targets:
+        table.question_target(columns[0])
+    features = table.columns(but=columns)
     if not features.size:
         raise source.error("it has no feature columns")
-    X, y = table.read(features, column)
+    X, y = table.read(features, columns)
     if apart:
         if isinstance(table, TextTable):
             dialect = _dialect_beside(apart, dialect, X.shape[0])
-        y = _read_targets(apart, target, dialect)
+        y = _read_targets(apart, targets, dialect)
     elif beside:
-        y = _targets(beside, beside.find(target) if isinstance(target, int) else None)
+        y = _targets(beside, _positions(targets))
     if X.shape[0] != y.shape[0]:
         where = apart.path if apart else "the target"
         cause = f"it has {X.shape[0]:,} rows, but {where} has {y.shape[0]:,}"
@@ -223,34 +238,37 @@ def _dialect_beside(targets: Source, dialect: Dialect, n_rows: int) -> Dialect:
     return dataclasses.replace(dialect, header=dialect.header or None)
 
 
-def _read_targets(source: Source, target: str | int | None, dialect: Dialect) -> np.ndarray:
+def _read_targets(source: Source, targets: list[Any], dialect: Dialect) -> np.ndarray:
     with source.reading():
-        table, beside = _open(source, target, dialect)
-        table = beside or table
-        # In an archive a name has picked an array, not a column.
-        by_column = isinstance(target, int) or (target is not None and _format(source) != "npz")
-        return _targets(table, table.find(target) if by_column or table.has_target() else None)
+        table, beside = _open(source, targets, dialect)
+        return _targets(
+            beside or table, _positions(targets) if _format(source) == "npz" else targets
+        )
 
 
-def _targets(table: Table, column: int | None) -> np.ndarray:
-    """One column, or else all that hold data."""
-    if column is None:
-        table.leave_out_indices(None)
-        columns = table.columns()
-        if not columns.size:
+def _positions(targets: list[Any]) -> list[int]:
+    """In an archive, names have picked arrays and not columns."""
+    return [column for column in targets if isinstance(column, int)]
+
+
+def _targets(table: Table, given: list[Any]) -> np.ndarray:
+    """The columns given, or the one with a target's name, or else all that hold data."""
+    if given or table.has_target():
+        columns = table.find_targets(given)
+    else:
+        table.leave_out_indices([])
+        if not (columns := table.columns().tolist()):
             raise table.source.error("it has no column of targets")
-        if columns.size > 1:
-            y = table.read(columns, None)[0]
-            return y.toarray() if sparse.issparse(y) else y
-        column = int(columns[0])
-    return table.read(np.arange(0), column)[1]
+    return table.read(np.arange(0), columns)[1]
 
 
-def _open(source: Source, target: str | int | None, dialect: Dialect) -> tuple[Table, Table | None]:
+def _open(source: Source, targets: list[Any], dialect: Dialect) -> tuple[Table, Table | None]:
     """The file's table, and the targets stored beside it if the format has a place for them."""
     kind = _format(source)
+    names = [column for column in targets if isinstance(column, str)]
     if kind == "CSV":
-        return TextTable(source, dialect, target), None
+        # One name is enough to tell the header by.
+        return TextTable(source, dialect, names[0] if names else min(targets, default=None)), None
     if kind == "svmlight":
         raise source.error("an svmlight file cannot serve as target_file")
     try:
@@ -258,7 +276,7 @@ def _open(source: Source, target: str | int | None, dialect: Dialect) -> tuple[T
             return matrices.read_matrix_market(source), None
         with _decompressed(source) as plain:
             if kind == "npz":
-                return matrices.read_npz(source, plain, target)
+                return matrices.read_npz(source, plain, names)
             return (matrices.read_npy if kind == "npy" else ParquetTable)(source, plain), None
     except _DAMAGE as error:
         if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:

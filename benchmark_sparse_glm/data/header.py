@@ -38,6 +38,8 @@ def find_header(
     if names := _naming_target(source, shape, target):
         return names, names.end
 
+    if header is None and not data and shape.recurs(first := max(wide, key=lambda r: r.filled)):
+        return None, first.line
     above = [row for row in wide if not data or row.line < data[0].line]
     if not data and shape.width == 1 and not header:
         # A file of class names. If this is wrong, its length will not match that of the features.
@@ -77,6 +79,13 @@ class _Shape:
         kinds = np.array([row.is_number[: self.width] for row in rows if row.width == self.width])
         self.numeric_columns = np.flatnonzero(2 * kinds.sum(axis=0) >= len(kinds)).tolist()
 
+    def recurs(self, row: Row) -> bool:
+        """In a table of words alone, whether most of a row's cells come again in their columns."""
+        if self.numeric_columns or self.width < 2:
+            return False
+        others = {cell for r in self.wide if r.cells != row.cells for cell in enumerate(r.cells)}
+        return 2 * len(others.intersection(enumerate(row.cells[: row.width]))) > row.width
+
     def is_data(self, row: Row) -> bool:
         """Whether a row has a number, or a missing one, wherever the others have a number."""
         if len(row.cells) < self.width or not self.numeric_columns:
@@ -94,6 +103,7 @@ class _Shape:
 def _naming_target(source: Source, shape: _Shape, target: str | int | None) -> Row | None:
     """The header, if it can be told by the target's name."""
     named = [row for row in shape.wide if _target_column(row, target) is not None]
+    named = [row for row in named if not shape.recurs(row)]
     if worded := [row for row in named if not shape.is_data(row) and shape.numeric_columns]:
         named = worded
     elif not named:

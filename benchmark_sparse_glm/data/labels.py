@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from benchmark_sparse_glm.data import cells
+from benchmark_sparse_glm.data.classes import marked
 from benchmark_sparse_glm.data.source import Source, listed, quote
 from benchmark_sparse_glm.errors import SuiteError
 
@@ -41,9 +42,10 @@ class Labels:
             self._values.frombytes(bytes(8 * len(batch)))
 
     def finish(self) -> np.ndarray:
-        if not self._numeric:
-            self._convert_named(self._coder())
-        return np.frombuffer(self._values)
+        if self._numeric:
+            return np.frombuffer(self._values)
+        self._convert_named(self._coder())
+        return marked(np.frombuffer(self._values))
 
     def _convert_named(self, convert: Callable[[pa.Array, Locate], np.ndarray]) -> None:
         y = np.frombuffer(self._values)
@@ -68,15 +70,16 @@ class Labels:
         if len(classes) < 2:
             cause = f"every label is {quote(names[0])}; text labels must name two classes or more"
             raise self._refuse(written[0], cause)
-        if len(classes) == 2:
+        if classes == ["false", "true"]:
+            codes, said = {"false": 0.0, "true": 1.0}, "False is read as 0 and True as 1"
+        elif len(classes) == 2:
             codes = dict(zip(classes, (-1.0, 1.0), strict=True))
             said = f"the label {quote(classes[0])} is read as -1 and {quote(classes[1])} as +1"
         elif pc.match_substring_regex(written, _AMOUNT).false_count:
             codes = {name: float(code) for code, name in enumerate(classes)}
             said = (
                 f"the {len(classes):,} classes {listed(classes)} are read as the codes 0 to "
-                f"{len(classes) - 1:,}. They suit the problem multinomial; a regression would "
-                "take them for quantities, and a two-class problem would merge classes"
+                f"{len(classes) - 1:,}, for the problem multinomial"
             )
         else:
             raise self._refuse(written[0], f"{quote(names[0])} is not a number")

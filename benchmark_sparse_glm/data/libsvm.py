@@ -12,6 +12,7 @@ import libsvmdata
 import numpy as np
 from filelock import FileLock
 from scipy import sparse
+from sklearn.datasets import load_svmlight_file
 
 from benchmark_sparse_glm.data.download import download
 from benchmark_sparse_glm.data.source import Source
@@ -46,15 +47,22 @@ class _Store:
     """One set's files in libsvmdata's folder."""
 
     def __init__(self, name: str) -> None:
-        self.key, self.shape, _ = SETS[name]
-        entry = libsvmdata.ALL_DATASETS[self.key]
+        self.key = SETS[name].key if name in SETS else name
+        if (entry := libsvmdata.ALL_DATASETS.get(self.key)) is None:
+            known = ", ".join(libsvmdata.ALL_DATASETS)
+            raise SuiteError(f"libsvmdata has no set {name!r}; choose from {known}")
+        name = next((short for short in SETS if SETS[short].key == self.key), name)
+        # libsvmdata knows only the width; 0 stands for any number of rows.
+        self.shape = SETS[name].shape if name in SETS else (0, entry.n_features)
+        self.multilabel = entry.task_name == "multilabel"
         self.url, self.folder = entry.dataset_url, Path(entry.dataset_dir)
         self.supplied = self.folder / entry.dataset_file
         # Downloads have their own folder, so that ours are never confused with the user's.
         self.work = self.folder / "downloads" / name
-        self.downloaded = self.work / entry.dataset_file
+        self.downloaded = self.work / self.supplied.name
         self.stamp = self.work / "supplied.txt"
-        self.arrays = [self.folder / f"{self.key}_{end}" for end in ("X.npz", "X.npy", "y.npy")]
+        ends = "X.npz", "X.npy", "y.npz" if self.multilabel else "y.npy"
+        self.arrays = [self.folder / f"{self.key}_{end}" for end in ends]
 
     def is_cached(self) -> bool:
         as_sparse, as_dense, y = (path.exists() for path in self.arrays)
@@ -82,33 +90,43 @@ class _Store:
             raise
         except Exception as error:  # NumPy, zipfile and zlib each have their own.
             return f"the cached copy is damaged ({error})"
-        if X.shape != self.shape or y.shape != self.shape[:1]:
+        if X.shape != (self.shape[0] or X.shape[0], self.shape[1]) or y.shape[0] != X.shape[0]:
             return f"the cached copy has shape {X.shape}, not {self.shape}"
         # A cache by rows is converted here, so that a run does not hold both layouts.
         return sparse.csc_matrix(X) if sparse.issparse(X) else X, y
 
     def convert(self, archive: Path) -> tuple[Any, np.ndarray]:
         source = Source(archive)
-        X, y = read_svmlight(source, index_base=1)
-        if X.shape[0] != self.shape[0] or X.shape[1] > self.shape[1]:
+        X, y = _read_labelled(source) if self.multilabel else read_svmlight(source, index_base=1)
+        if self.shape[0] not in (0, X.shape[0]) or X.shape[1] > self.shape[1]:
             raise source.error(f"its shape is {X.shape}, but the published one is {self.shape}")
-        X.resize(self.shape)  # The last features may occur only in the test set.
-        return X.toarray(order="F") if X.nnz >= DENSE_FROM * np.prod(self.shape) else X, y
+        X.resize(X.shape[0], self.shape[1])  # The last features may occur only in the test set.
+        return X.toarray(order="F") if X.nnz >= DENSE_FROM * np.prod(X.shape) else X, y
 
     def write_cache(self, X: Any, y: np.ndarray) -> None:
         """y goes first and comes last, so that a killed writer leaves no cache that looks whole."""
         X_path, y_path = self.arrays[0 if sparse.issparse(X) else 1], self.arrays[2]
         new_X, new_y = self.work / X_path.name, self.work / y_path.name
-        if sparse.issparse(X):
-            sparse.save_npz(new_X, X, compressed=False)
-        else:
-            np.save(new_X, X)
-        np.save(new_y, y)
+        for path, array in ((new_X, X), (new_y, y)):
+            if sparse.issparse(array):
+                sparse.save_npz(path, array, compressed=False)
+            else:
+                np.save(path, array)
         for path in reversed(self.arrays):
             path.unlink(missing_ok=True)
         new_X.replace(X_path)
         new_y.replace(y_path)
         self.stamp.write_text(self._id() if self.supplied.exists() else "")
+
+
+def _read_labelled(source: Source) -> tuple[Any, Any]:
+    """X, and a sparse y with an indicator of each label, as libsvmdata stores it."""
+    try:
+        X, labels = load_svmlight_file(source.path, multilabel=True)
+    except (ValueError, EOFError) as error:
+        raise source.error(str(error)) from None
+    starts, columns = np.cumsum([0, *map(len, labels)]), np.concatenate(labels).astype(int)
+    return X.tocsc(), sparse.csr_matrix((np.ones(len(columns)), columns, starts))
 
 
 def is_local(name: str) -> bool:
@@ -118,10 +136,11 @@ def is_local(name: str) -> bool:
 
 
 def fetch(name: str, asked: bool = True) -> tuple[Any, np.ndarray]:
-    """Return X and y of one of SETS. Nothing is downloaded unless the user `asked` for the set."""
+    """Return X and y by a name in SETS or in libsvmdata. Only a set `asked` for is downloaded."""
     store = _Store(name)
     try:
-        return _fetch(name, store, asked)
+        X, y = _fetch(name, store, asked)
+        return X, y.toarray() if sparse.issparse(y) else y
     except (SuiteError, OSError) as error:
         raise SuiteError(
             f"{name} is not available: {error}\n"
@@ -131,7 +150,7 @@ def fetch(name: str, asked: bool = True) -> tuple[Any, np.ndarray]:
         ) from None
 
 
-def _fetch(name: str, store: _Store, asked: bool) -> tuple[Any, np.ndarray]:
+def _fetch(name: str, store: _Store, asked: bool) -> tuple[Any, Any]:
     cached = store.read_cache() if store.is_current() else "it is not in the cache"
     if not isinstance(cached, str):
         return cached

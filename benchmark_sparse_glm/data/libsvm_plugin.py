@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from benchmark_sparse_glm.data import libsvm, selection
+from benchmark_sparse_glm.data import libsvm
 from benchmark_sparse_glm.data.options import whole
 from benchmark_sparse_glm.data.plugin import SuiteDataset
 from benchmark_sparse_glm.errors import SuiteError
@@ -21,8 +21,7 @@ class LibsvmDataset(SuiteDataset):
 
     def __init__(self, **parameters: Any) -> None:
         super().__init__(**parameters)
-        call = selection.current()
-        self._asked = call is None or call.names(self.name)
+        self._asked = self.is_named()
 
     # A worker does not see the command line, so the answer travels in the pickle.
     def __reduce__(self) -> tuple[Any, ...]:
@@ -32,16 +31,19 @@ class LibsvmDataset(SuiteDataset):
         self._asked = state["asked"]
 
     def __repr__(self) -> str:
-        return super().__repr__().removesuffix("[min_count=None]")
+        return super().__repr__().removesuffix("[min_count=None]").replace(",min_count=None", "")
 
     @classmethod
     def is_at_hand(cls) -> bool:
         return libsvm.is_local(cls.name)
 
+    def fetch(self) -> tuple[Any, np.ndarray]:
+        return libsvm.fetch(self.name, asked=self._asked)
+
     def load(self) -> tuple[Any, np.ndarray]:
         given = getattr(self, "min_count", None)  # a subclass may have other parameters
         min_count = 0 if given is None else whole("min_count", given, 0)
-        X, y = libsvm.fetch(self.name, asked=self._asked)
+        X, y = self.fetch()
         return _drop_rare_columns(X, min_count) if min_count else X, y
 
 

@@ -3,6 +3,7 @@
 import re
 import tempfile
 import zipfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -29,8 +30,12 @@ class MatrixTable(Table):
         super().__init__(source, self.matrix.shape[1])
         source.check_size(8 * matrix.shape[0])
 
-    def read(self, features: np.ndarray, target: int | None) -> tuple[Any, Any]:
-        y = None if target is None else self._labels(target)
+    def read(self, features: np.ndarray, targets: Sequence[int]) -> tuple[Any, Any]:
+        if len(targets) > 1:
+            y = self._numbers(np.array(targets))
+            y = y.toarray() if sparse.issparse(y) else y
+        else:
+            y = self._labels(targets[0]) if targets else None
         return self._numbers(features) if features.size else None, y
 
     def _numbers(self, columns: np.ndarray) -> Any:
@@ -38,7 +43,7 @@ class MatrixTable(Table):
             raise self.source.error(f"the array holds {self.matrix.dtype}, not real numbers")
         is_sparse = sparse.issparse(self.matrix)
         X = sparse.csc_matrix(self.matrix, dtype=float) if is_sparse else self.matrix
-        X = X if columns.size == self.width else X[:, columns]
+        X = X if np.array_equal(columns, np.arange(self.width)) else X[:, columns]
         if is_sparse:
             X.sum_duplicates()
         else:
@@ -70,9 +75,9 @@ def read_npy(source: Source, plain: Path) -> MatrixTable:
 
 
 def read_npz(
-    source: Source, plain: Path, target: str | int | None
+    source: Source, plain: Path, names: Sequence[str]
 ) -> tuple[MatrixTable, MatrixTable | None]:
-    """The matrix, and the array of targets if the archive has one."""
+    """The matrix, and the targets if the archive has them: the arrays in `names`, side by side."""
     with zipfile.ZipFile(plain) as archive:
         members = archive.infolist()
     source.check_size(sum(member.file_size for member in members))
@@ -80,21 +85,30 @@ def read_npz(
         raise source.error("it is a zip archive or a workbook; unpack it, or save the sheet as CSV")
 
     with np.load(plain, allow_pickle=False) as arrays:
-        targets = [key for key in arrays if is_target(key, target)]
+        wanted: Sequence[str | None] = names or [None]
+        found = [[key for key in arrays if is_target(key, name)] for name in wanted]
+        targets = list(dict.fromkeys(key for keys in found for key in keys))
         others = [key for key in arrays if key not in targets]
         matrices = [key for key in others if key.casefold() == "x"] or others
         is_scipy = {"format", "shape", "data"} <= set(others)
-        if len(targets) > 1 or (isinstance(target, str) and not targets):
+        if max(map(len, found)) > 1 or len(targets) < len(names):
             raise source.error(f"choose the target with target=NAME among {sorted(arrays)}")
-        if not others:
-            return MatrixTable(source, arrays[targets[0]]), None
+        y = _side_by_side(source, [arrays[key] for key in targets]) if targets else None
+        if y and not others:
+            return y, None
         if not is_scipy and len(matrices) > 1:
             raise source.error(f"call the matrix X and the target y; it holds {sorted(arrays)}")
         X = _scipy_matrix(source, plain, arrays["shape"]) if is_scipy else arrays[matrices[0]]
         used = {*_SCIPY_KEYS, "_is_array"} if is_scipy else {matrices[0]}
         if unused := sorted(set(others) - used):
             source.note(f"the arrays {unused} are left out")
-        return MatrixTable(source, X), MatrixTable(source, arrays[targets[0]]) if targets else None
+        return MatrixTable(source, X), y
+
+
+def _side_by_side(source: Source, arrays: list[np.ndarray]) -> MatrixTable:
+    if len({array.shape[:1] for array in arrays}) > 1:
+        raise source.error("the arrays of targets differ in length")
+    return MatrixTable(source, np.column_stack(arrays) if arrays[1:] else arrays[0])
 
 
 def _scipy_matrix(source: Source, plain: Path, shape: np.ndarray) -> Any:

@@ -6,7 +6,9 @@ from types import ModuleType
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
+from benchmark_sparse_glm.data.classes import marked
 from benchmark_sparse_glm.errors import SuiteError
 
 
@@ -21,7 +23,7 @@ def r_table(package: str, item: str) -> pd.DataFrame:
 def classification(table: pd.DataFrame, target: str) -> tuple[np.ndarray, np.ndarray]:
     """X from the other columns, and y as class codes 0 to K - 1 in the order of their names."""
     codes, _ = pd.factorize(table[target], sort=True)
-    return design(table.drop(columns=target)), codes.astype(float)
+    return design(table.drop(columns=target)), marked(codes.astype(float))
 
 
 def survival(name: str, ignore: Sequence[str] = ()) -> tuple[np.ndarray, np.ndarray]:
@@ -45,6 +47,15 @@ def design(table: pd.DataFrame) -> np.ndarray:
     X = X[:, np.ptp(X, axis=0) > 0]
     # scikit-learn's `scale` would take a column in very small units for a constant one.
     return np.asfortranarray((X - X.mean(axis=0)) / X.std(axis=0))
+
+
+def indicators(table: pd.DataFrame, *terms: str) -> sparse.csc_matrix:
+    """A 0/1 column for each level that occurs of each term: a column, or a cross such as "a:b"."""
+    groups = [table.groupby(term.split(":"), dropna=False) for term in terms]
+    starts = np.cumsum([0, *(group.ngroups for group in groups)])
+    columns = (np.column_stack([group.ngroup() for group in groups]) + starts[:-1]).ravel()
+    rows = np.repeat(np.arange(len(table)), len(terms))
+    return sparse.csc_matrix((np.ones(len(rows)), (rows, columns)))
 
 
 def _imported(module: str) -> ModuleType:

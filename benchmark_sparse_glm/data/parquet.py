@@ -1,5 +1,7 @@
 """Parquet tables."""
 
+import functools
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from benchmark_sparse_glm.data import cells
+from benchmark_sparse_glm.data import cells, levels
 from benchmark_sparse_glm.data.labels import read_labels
 from benchmark_sparse_glm.data.source import Source, quote
-from benchmark_sparse_glm.data.table import FIRST_ROWS, Table
+from benchmark_sparse_glm.data.table import FIRST_ROWS, IDENTIFIER_NAME, Table
 from benchmark_sparse_glm.errors import SuiteError
 
 
@@ -32,33 +34,69 @@ class ParquetTable(Table):
     def first_cells(self, column: int) -> list[str]:
         return [str(value) for value in self.table[column][:FIRST_ROWS].to_pylist()]
 
-    def leave_out_indices(self, target: int | None) -> None:
+    def leave_out_indices(self, targets: Sequence[int]) -> None:
         saved = (self.table.schema.pandas_metadata or {}).get("index_columns", [])
         for j, name in enumerate(self.table.column_names):
-            if name in saved and j != target and j not in self.left_out:
+            if name in saved and j not in targets and j not in self.left_out:
                 self.leave_out_index(j)
-        super().leave_out_indices(target)
+        super().leave_out_indices(targets)
 
-    def read(self, features: np.ndarray, target: int | None) -> tuple[Any, Any]:
-        y = None if target is None else self._convert(target, is_target=True)
-        X = np.empty((self.table.num_rows, features.size), order="F")
-        for k, j in enumerate(features):
-            X[:, k] = self._convert(int(j), is_target=False)
-        return X, y
+    def read(self, features: np.ndarray, targets: Sequence[int]) -> tuple[Any, Any]:
+        y = None
+        if targets:
+            y = self._matrix(targets) if targets[1:] else self._convert(targets[0], is_target=True)
+        described = (self.table.schema.pandas_metadata or {}).get("columns", [])
+        # Parquet stores pandas' categories of numbers as plain numbers.
+        coded = {c.get("field_name") for c in described if c.get("pandas_type") == "categorical"}
+        factors = {j: factor for j in features.tolist() if (factor := self._factor(j, coded))}
+        numbers = self._matrix([j for j in features.tolist() if j not in factors])
+        return levels.with_indicators(self.source, numbers, list(factors.values())), y
+
+    def _matrix(self, columns: Sequence[int]) -> np.ndarray:
+        X = np.empty((self.table.num_rows, len(columns)), order="F")
+        for k, j in enumerate(columns):
+            X[:, k] = self._convert(j, is_target=False)
+        return X
+
+    def _factor(self, j: int, coded: set[str]) -> levels.Factor | None:
+        field = self.table.field(j)
+        declared = pa.types.is_dictionary(field.type) or field.name in coded
+        if not (declared or _is_text(field.type)):
+            return None
+        column = self._column(j)
+        if not declared:
+            column = pc.utf8_trim_whitespace(column)
+            if not levels.is_worded(column):
+                return None
+            column = column.dictionary_encode()
+        elif not pa.types.is_dictionary(column.type):
+            values = pc.unique(column).sort()
+            column = pa.DictionaryArray.from_arrays(pc.index_in(column, values), values)
+        named_id = bool(IDENTIFIER_NAME.fullmatch(field.name))
+        try:
+            return levels.read_factor(quote(field.name), column, declared, named_id)
+        except cells.BadCell as bad:
+            bad.cause += "; ignore=NAME leaves a column out"
+            raise self._locate(j, bad) from None
+
+    def _column(self, j: int) -> pa.Array:
+        column = self.table[j].combine_chunks()
+        if column.null_count:
+            row = pc.index(column.is_null(), True).as_py()
+            raise self._locate(j, cells.BadCell(row, "the cell is empty"))
+        return column
+
+    def _locate(self, j: int, bad: cells.BadCell) -> SuiteError:
+        name = quote(self.table.field(j).name)
+        return self.source.error(f"row {bad.position + 1}, column {name}: {bad.cause}")
 
     def _convert(self, j: int, is_target: bool) -> np.ndarray:
-        column, name = self.table[j].combine_chunks(), quote(self.table.field(j).name)
+        column, locate = self._column(j), functools.partial(self._locate, j)
         if pa.types.is_dictionary(column.type):
             column = column.dictionary_decode()
         kind = column.type
-
-        def locate(bad: cells.BadCell) -> SuiteError:
-            return self.source.error(f"row {bad.position + 1}, column {name}: {bad.cause}")
-
         try:
-            if column.null_count:
-                raise cells.BadCell(pc.index(column.is_null(), True).as_py(), "the cell is empty")
-            if pa.types.is_string(kind) or pa.types.is_large_string(kind):
+            if _is_text(kind):
                 text = pc.utf8_trim_whitespace(column)
                 decimal = cells.decimal_mark(text, expect_comma=False)
                 if is_target:
@@ -68,6 +106,7 @@ class ParquetTable(Table):
                 return cells.numbers(text, decimal)
             numeric = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
             if not (pa.types.is_boolean(kind) or any(test(kind) for test in numeric)):
+                name = quote(self.table.field(j).name)
                 raise self.source.error(f"column {name} holds {kind}, not numbers")
             values = column.cast(pa.float64(), safe=False).to_numpy()
             if not (finite := np.isfinite(values)).all():
@@ -75,3 +114,7 @@ class ParquetTable(Table):
             return values
         except cells.BadCell as bad:
             raise locate(bad) from None
+
+
+def _is_text(kind: pa.DataType) -> bool:
+    return pa.types.is_string(kind) or pa.types.is_large_string(kind)

@@ -10,7 +10,7 @@ import numpy as np
 from benchopt import BaseDataset
 from scipy import sparse
 
-from benchmark_sparse_glm.data import selection
+from benchmark_sparse_glm.data import command_line
 from benchmark_sparse_glm.errors import SuiteError
 
 
@@ -20,6 +20,9 @@ class SuiteDataset(BaseDataset):
     # What `benchopt install` adds for this set. The objective's requirements bring this library.
     # benchopt reads the list from the text of a plug-in, so each spells out its own.
     requirements: list[str] = []
+    # Whether the data is made up, so that a problem may derive its own kind of target from y.
+    simulated = False
+    _in_benchopt = False  # whether benchopt has selected this class
 
     @abstractmethod
     def load(self) -> tuple[Any, np.ndarray]:
@@ -33,7 +36,7 @@ class SuiteDataset(BaseDataset):
             return {"unavailable": str(error)}
         except MemoryError:
             return {"unavailable": f"{self} does not fit in this machine's memory."}
-        return {"X": X, "y": y, "fingerprint": fingerprint(X, y)}
+        return {"X": X, "y": y, "fingerprint": fingerprint(X, y), "simulated": self.simulated}
 
     def prepare(self) -> None:
         """Load the data for `benchopt prepare`, which must not record a failure as done."""
@@ -45,13 +48,21 @@ class SuiteDataset(BaseDataset):
         return not cls._absent_packages()
 
     @classmethod
+    def is_named(cls) -> bool:
+        """Whether the user asked for this very set. Under `run_benchmark`, nothing says so."""
+        if options := command_line.benchopt_options():
+            patterns = options.get("dataset_names") or options.get("dataset")
+            return command_line.names(patterns, cls.name)
+        return command_line.current() is not None or not cls._in_benchopt
+
+    @classmethod
     def is_installed(cls, env_name: str | None = None, *args: Any, **options: Any) -> bool:
         """False where benchopt acts on it. A run always tries, since its skip gives the reason."""
-        call = selection.current()
-        if env_name is None and call is not None:
-            if call.command == "prepare" and not call.names(cls.name):
+        cls._in_benchopt, command = True, command_line.benchopt_options().get("command")
+        if env_name is None:
+            if command == "prepare" and not cls.is_named():
                 return cls.is_at_hand()
-            if call.command in ("install", "check-install") and (absent := cls._absent_packages()):
+            if command in ("install", "check-install") and (absent := cls._absent_packages()):
                 if options.get("raise_on_not_installed"):
                     raise ImportError(f"{cls.name} needs {', '.join(absent)}")
                 return False

@@ -3,6 +3,7 @@
 import bz2
 import codecs
 import gzip
+import io
 import logging
 import lzma
 import re
@@ -14,6 +15,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
+
+import chardet
 
 from benchmark_sparse_glm.data.memory import tightest_limit
 from benchmark_sparse_glm.errors import SuiteError
@@ -36,7 +39,10 @@ _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ\x00": lzma.open,
 }
-_DOS_END_OF_FILE = b"\x1a"
+_DOS_END_OF_FILE = "\x1a"
+_UNICODE = ("utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+# Bytes that say what a file is.
+_START = 4096
 # Joining files, end to end or side by side, leaves their byte-order marks inside. One between two
 # digits stays, to be refused: without it the last number of a file would run into the next's first.
 _JOINT = re.compile(rb"(?<![\w.])\x1a?(?:%b)+|(?:%b)+(?=\n)" % (codecs.BOM_UTF8, codecs.BOM_UTF8))
@@ -103,78 +109,60 @@ class Source:
             start = file.read(8)
         return next((o for magic, o in _OPENERS.items() if start.startswith(magic)), None)
 
+    @contextmanager
+    def _open(self) -> Iterator[tuple[Any, Any]]:
+        """The stored file, and a stream of its decompressed bytes."""
+        self.check_size(self.path.stat().st_size)
+        opener = self.opener
+        with self.path.open("rb") as stored, opener(stored) if opener else stored as file:
+            try:
+                yield stored, file
+            except (EOFError, OSError, UnicodeError, zlib.error, lzma.LZMAError) as error:
+                raise self.error(f"it is damaged or cut short ({error})") from None
+
+    def _advance(self, stored: Any, file: Any) -> None:
+        """Note how far reading has come, and hold it to the limit on size."""
+        self.check_size(file.tell())
+        if file.tell() > SUSPECT_RATIO * stored.tell() and not self._measured:
+            self._measured = True
+            for _ in self.chunks():
+                pass
+        self.progress = stored.tell() / max(self.path.stat().st_size, stored.tell())
+
+    @cached_property
+    def start(self) -> bytes:
+        with self._open() as (_, file):
+            return file.read(_START)
+
     def chunks(self) -> Iterator[bytes]:
         """The decompressed bytes."""
-        stored = self.path.stat().st_size
-        self.check_size(stored)
-        for chunk, size, position in self._read():
-            if size > SUSPECT_RATIO * position and not self._measured:
-                for _ in self._read():
-                    pass
-                self._measured = True
-            self.progress = position / max(stored, position)
-            yield chunk
-
-    def _read(self) -> Iterator[tuple[bytes, int, int]]:
-        """Each chunk, with the bytes given out and the bytes taken in so far."""
-        size, opener = 0, self.opener
-        with self.path.open("rb") as stored, opener(stored) if opener else stored as file:
-            while True:
-                try:
-                    chunk = file.read(BLOCK)
-                except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
-                    raise self.error(f"it is damaged or cut short ({error})") from None
-                if not chunk:
-                    return
-                size += len(chunk)
-                self.check_size(size)
-                yield chunk, size, stored.tell()
+        with self._open() as (stored, file):
+            while chunk := file.read(BLOCK):
+                self._advance(stored, file)
+                yield chunk
 
     def blocks(self) -> Iterator[tuple[int, bytes]]:
-        """Runs of whole lines, each ending in a line feed, with the number of the first."""
-        line, pending, after_return = 1, bytearray(), False
-        for chunk in self._without_wide_encoding():
-            if after_return:
-                chunk = chunk.removeprefix(b"\n")
-            after_return = chunk.endswith(b"\r")
-            if b"\r" in chunk:
-                chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-            pending += chunk
-            self._check_lines(pending, line)
-            if b"\n" in chunk:
-                end = pending.rindex(b"\n") + 1
-                block = bytes(pending[:end])
-                del pending[:end]
-                yield line, _without_marks(block)
+        """Runs of whole lines, each ending in a line feed, with the number of the first.
+
+        They are UTF-8, but for the bytes of a code page, which pass through to `decode`.
+        """
+        line, encoding = 1, _encoding(self.start, _UNICODE)
+        with self._open() as (stored, file):
+            reader = io.TextIOWrapper(file, encoding, "surrogateescape")
+            while text := reader.read(BLOCK) + reader.readline(self.max_line_bytes + 1):
+                self._advance(stored, file)
+                text = text.removesuffix(_DOS_END_OF_FILE).removesuffix("\n") + "\n"
+                block = text.encode(errors="surrogateescape")
+                self._check_lines(block, line)
+                yield line, _JOINT.sub(b"", block) if "\ufeff" in text else block
                 line += block.count(b"\n")
-        if last := pending.removesuffix(_DOS_END_OF_FILE):
-            yield line, _without_marks(bytes(last) + b"\n")
 
-    def _check_lines(self, text: bytearray, first: int) -> None:
-        if len(text) <= self.max_line_bytes:
-            return
-        for number, line in enumerate(text.split(b"\n"), first):
+    def _check_lines(self, text: bytes, first: int) -> None:
+        lines = text.split(b"\n") if len(text) > self.max_line_bytes else []
+        for number, line in enumerate(lines, first):
             if len(line) > self.max_line_bytes:
-                raise self.error(
-                    f"the line is longer than {self.max_line_bytes:,} bytes; "
-                    "raise max_line_bytes to read it",
-                    number,
-                )
-
-    def _without_wide_encoding(self) -> Iterator[bytes]:
-        """The bytes, as UTF-8 if they were UTF-16 or UTF-32."""
-        decoder = None
-        try:
-            for position, chunk in enumerate(self.chunks()):
-                if position == 0 and (encoding := _wide_encoding(chunk)):
-                    decoder = codecs.getincrementaldecoder(encoding)()
-                if decoder:
-                    chunk = decoder.decode(chunk).encode()
-                yield chunk
-            if decoder:
-                decoder.decode(b"", final=True)
-        except UnicodeError as error:
-            raise self.error(f"its text is damaged or cut short ({error})") from None
+                cause = f"the line is longer than {self.max_line_bytes:,} bytes"
+                raise self.error(f"{cause}; raise max_line_bytes to read it", number)
 
 
 class MemoryGuard:
@@ -205,27 +193,15 @@ class MemoryGuard:
             raise self._source.out_of_memory()
 
 
-def _without_marks(block: bytes) -> bytes:
-    return block if block.isascii() or codecs.BOM_UTF8 not in block else _JOINT.sub(b"", block)
-
-
-def _wide_encoding(start: bytes) -> str | None:
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    # With no mark, UTF-16 shows in the zero half of its first, ASCII, character.
-    if len(start) > 1 and start[:2].count(0) == 1:
-        return "utf-16-le" if start[1] == 0 else "utf-16-be"
-    return None
+def _encoding(text: bytes, among: Sequence[str]) -> str:
+    options: Any = {"no_match_encoding": "utf-8", "max_bytes": len(text) + 1}
+    return chardet.detect(text, include_encodings=among, **options)["encoding"] or "utf-8"
 
 
 def decode(text: bytes) -> str:
-    """UTF-8, or else the Windows code page. Digits are the same in both, and in their kin."""
-    try:
-        return text.decode()
-    except UnicodeDecodeError:
-        return text.decode("cp1252", errors="replace")
+    """Digits are the same in both encodings, and in their kin."""
+    encoding = "ascii" if text.isascii() else _encoding(text, ("utf-8", "cp1252"))
+    return text.decode(encoding, "replace")
 
 
 def quote(text: str) -> str:

@@ -1,12 +1,14 @@
-"""What every format but svmlight is read into: columns, one of which may be the target."""
+"""What every format but svmlight is read into: columns, some of which may be the target."""
 
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from benchmark_sparse_glm.data.source import Source, listed, quote
+from benchmark_sparse_glm.errors import SuiteError
 
 TARGET_NAMES = ("y", "target", "label")
 # Names that could as well be the target's, though they are never taken for it.
@@ -17,9 +19,12 @@ COUNTER_NAMES = ("index", "id", "row", "#")
 FIRST_ROWS = 100
 # A column with no name is suspected of counting the rows if it does so for this many.
 COUNTED_ROWS = 5
+# This many whole numbers, all different, under the name of an identifier leave no doubt.
+IDENTIFIED_ROWS = 20
 
 _INDEX_NAME = re.compile(r"index|idx|id|level_\d+|__index_level_\d+__", re.IGNORECASE)
-_IDENTIFIER_NAME = re.compile(r"(?i:#|n[or]\.?|obs|row.?(n\w*|id)?|.*[\W_](id|idx))|.*[a-z]I[dD]")
+_NUMBERING_NAME = re.compile(r"#|n[or]\.?|obs|row.?(n\w*|id)?|.*[\W_]idx", re.IGNORECASE)
+IDENTIFIER_NAME = re.compile(r"(?i:(.*[\W_])?(id|uuid|guid))|.*[a-z]I[dD]")
 
 
 class Table(ABC):
@@ -31,18 +36,25 @@ class Table(ABC):
         self.left_out: set[int] = set()
 
     @abstractmethod
-    def read(self, features: np.ndarray, target: int | None) -> tuple[Any, Any]:
-        """Finite float64: a matrix, Fortran-ordered or CSC, and a vector if there is a target."""
+    def read(self, features: np.ndarray, targets: Sequence[int]) -> tuple[Any, Any]:
+        """Finite float64: a matrix, Fortran-ordered or CSC, and y if there are targets.
+
+        One target gives a vector, and may name classes. Several give a column of numbers each.
+        """
+
+    def column_error(self, column: int, cause: str) -> SuiteError:
+        """An error about a whole column, in a format that names them."""
+        return self.source.error(f"column {quote((self.names or [])[column])}: {cause}")
 
     def first_cells(self, column: int) -> list[str]:
         """The top of a column, as text. Formats that name their columns provide it."""
         return []
 
-    def columns(self, but: int | None = None) -> np.ndarray:
+    def columns(self, but: Sequence[int] = ()) -> np.ndarray:
         """Positions of the columns that hold data."""
-        return np.delete(np.arange(self.width), [*self.left_out, *([] if but is None else [but])])
+        return np.delete(np.arange(self.width), [*self.left_out, *but])
 
-    def leave_out_indices(self, target: int | None) -> None:
+    def leave_out_indices(self, targets: Sequence[int]) -> None:
         """Leave out the leading columns that are a saved row index, and question other such."""
         leading = True
         for j, name in enumerate(self.names or []):
@@ -50,18 +62,28 @@ class Table(ABC):
                 is_unnamed(name)
                 or (name.casefold() in COUNTER_NAMES and _counts_rows(self.first_cells(j)))
             )
-            if j == target or j in self.left_out:
+            if j in targets or j in self.left_out:
                 continue
             if leading:
                 self.leave_out_index(j)
-            elif _INDEX_NAME.fullmatch(name) or _IDENTIFIER_NAME.fullmatch(name):
-                cells = self.first_cells(j)
-                distinct = len(set(cells)) == len(cells) or _INDEX_NAME.fullmatch(name)
-                if distinct and all(cell.isdecimal() for cell in cells):
-                    self._question_index(quote(name))
+            elif any(
+                kind.fullmatch(name) for kind in (_INDEX_NAME, _NUMBERING_NAME, IDENTIFIER_NAME)
+            ):
+                self._check_identifier(j, name)
 
-    def question_nameless_index(self, target: int | None) -> None:
-        cells = [] if target == 0 or 0 in self.left_out else self.first_cells(0)
+    def _check_identifier(self, column: int, name: str) -> None:
+        cells = self.first_cells(column)
+        if not all(cell.isdecimal() for cell in cells):
+            return
+        distinct = len(set(cells)) == len(cells)
+        if distinct and len(cells) >= IDENTIFIED_ROWS and IDENTIFIER_NAME.fullmatch(name):
+            remedy = f"ignore={quote(name)} leaves it out, or rename it if it is a feature"
+            raise self.column_error(column, f"it holds identifiers; {remedy}")
+        if distinct or _INDEX_NAME.fullmatch(name):
+            self._question_index(quote(name))
+
+    def question_nameless_index(self, targets: Sequence[int]) -> None:
+        cells = [] if 0 in targets or 0 in self.left_out else self.first_cells(0)
         if self.width > 1 and len(cells) >= COUNTED_ROWS and _counts_rows(cells):
             self._question_index("0")
 
@@ -79,7 +101,7 @@ class Table(ABC):
         """Speak up if a column that was taken for the target by its name could be a feature."""
         names = self.names or []
         name = names[column].strip().casefold()
-        others = {names[j].strip().casefold(): j for j in self.columns(but=column)}
+        others = {names[j].strip().casefold(): j for j in self.columns(but=[column])}
         rivals = [names[j] for other, j in others.items() if other in RIVAL_NAMES]
         after_x = others.get("x") == column - 1 and len(others) > 1
         if name == "y" and (after_x or others.keys() > {"x", "z"}):
@@ -96,6 +118,13 @@ class Table(ABC):
     def has_target(self) -> bool:
         """Whether a column that is kept has one of the target's usual names."""
         return any(is_target(self.names[j], None) for j in self.columns()) if self.names else False
+
+    def find_targets(self, given: Sequence[str | int]) -> list[int]:
+        """The positions of the columns given, or else of the one with a target's usual name."""
+        found = [self.find(column) for column in given] or [self.find(None)]
+        if len(set(found)) < len(found):
+            raise self.source.error(f"target={list(given)} names a column twice")
+        return found
 
     def find(self, column: str | int | None, option: str = "target") -> int:
         """The position of the column that an option names; None is the target's usual names."""

@@ -23,6 +23,7 @@ from benchmark_sparse_glm.measure.entrant import Entrant
 from benchmark_sparse_glm.measure.machine import describe_machine, measured_on
 from benchmark_sparse_glm.suite import Problem, problem_class
 from benchmark_sparse_glm.suite.fingerprint import hash_sources
+from benchmark_sparse_glm.suite.judge import GIVEN, announce_target
 
 FIRST_LIMIT = 2.0  # seconds of one run in the first look, unless --timeout is given
 QUICK = 0.5  # runs under this many seconds are repeated at once
@@ -180,6 +181,8 @@ class Budget:
             return
         columns = columns | {f"objective_{k}": float(v) for k, v in problem.parameters.items()}
         columns["objective_name"] = problem.label(**problem.parameters)
+        columns["objective_target"] = problem.derived or GIVEN
+        announce_target(f"{columns['objective_name']} on {label}", problem.derived)
         case = self.setting, self._data(dataset).get("fingerprint"), columns["objective_name"]
         for name, entrant in entrants.items():
             if reason := entrant.skip_reason(problem):
@@ -196,7 +199,7 @@ class Budget:
     def _pose(self, dataset: Any, *settings: tuple[str, Any]) -> Problem:
         parameters, data = dict(settings), self._data(dataset)
         kind = problem_class(parameters.pop("problem"), self.options.root)
-        return kind(data["X"], data["y"], **parameters)
+        return kind(data["X"], data["y"], simulated=data.get("simulated", False), **parameters)
 
     def _entrant(self, solver: Any) -> tuple[str, Entrant]:
         if (name := str(solver)) not in self.entrants:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from benchmark_sparse_glm.figures import meg, recovery
@@ -12,7 +13,6 @@ from benchmark_sparse_glm.figures.labels import PAPER, SHAPE, TUNED, UPSTREAM, v
 from benchmark_sparse_glm.figures.rules import (
     FAILS,
     HOLDS,
-    PARTLY,
     UNTESTED,
     Finding,
     by_count,
@@ -20,6 +20,7 @@ from benchmark_sparse_glm.figures.rules import (
     growing,
     left_open,
     orders_of_magnitude,
+    tally,
 )
 from benchmark_sparse_glm.figures.speedups import ACCURACY, Need, Speedup, speedups
 from benchmark_sparse_glm.results import CASE, CERTIFICATE, CURVE
@@ -101,7 +102,7 @@ def anderson_helps(results: pd.DataFrame, _: str) -> Finding:
     ratios = speedups(results, variant(PAPER), [variant(PAPER, anderson=False)])
     gains = everywhere(ratios, 1)
     trend = growing(_series(ratios, lambda ratio: -ratio.strength), "sets")
-    verdict = PARTLY if gains.verdict == HOLDS != trend.verdict else gains.verdict
+    verdict = min(gains.verdict, trend.verdict, key=[FAILS, UNTESTED, HOLDS].index)
     words = f"in {trend.figure}" if trend.verdict != UNTESTED else "is not settled"
     found = gains._replace(verdict=verdict, needs=[*gains.needs, *trend.needs])
     return _adding(found, f"a larger gain at the least λ {words}")
@@ -151,8 +152,8 @@ def sparser(results: pd.DataFrame, solver: str) -> Finding:
         return Finding(UNTESTED, "no case where both reached a critical point", "", flat)
     wins = sum(ours < theirs for ours, theirs in pairs)
     sizes = ", ".join(f"{ours:,} against {theirs:,}" for ours, theirs in pairs)
-    figure = f"{wins} of {len(pairs)} cases{left_open(len(needs))}"
-    return Finding(by_count(wins, len(pairs)), figure, f"non-zeros: {sizes}", flat)
+    found = tally(wins, len(pairs), len(needs), "cases")
+    return found._replace(detail=f"non-zeros: {sizes}", needs=flat)
 
 
 def glmnet_falls_short(results: pd.DataFrame, _: str) -> Finding:
@@ -165,7 +166,7 @@ def glmnet_falls_short(results: pd.DataFrame, _: str) -> Finding:
     figure = f"it solved {reached.sum()} of {decided}{left_open(len(needs))}"
     counts = reached.groupby("solver_name", sort=False)
     detail = ", ".join(f"{name} {each.sum()} of {len(each)}" for name, each in counts)
-    return Finding(by_count(int(missed.sum()), decided), figure, detail, needs)
+    return Finding(by_count(int(missed.sum()), decided, len(needs)), figure, detail, needs)
 
 
 def beats_l1(table: pd.DataFrame, solver: str, column: str, words: str) -> Finding:
@@ -173,26 +174,27 @@ def beats_l1(table: pd.DataFrame, solver: str, column: str, words: str) -> Findi
     best = recovery.best(table, solver, column)
     convex, others = best[recovery.CONVEX], best.drop(columns=recovery.CONVEX)
     wins = (others.gt if column == "f1" else others.lt)(convex, axis=0).to_numpy()
-    figure = f"{words} {others.stack().median():.2f} against {convex.median():.2f}"
-    detail = f"better in {wins.sum()} of {wins.size} paths"
-    return Finding(by_count(wins.sum(), wins.size), figure, detail)
+    medians = f"{words} {others.stack().median():.2f} against {convex.median():.2f}"
+    return tally(wins.sum(), wins.size, 0, f"paths; {medians}")
 
 
 def recovered_exactly(table: pd.DataFrame, solver: str) -> Finding:
     scores = recovery.best(table, solver, "f1").drop(columns=recovery.CONVEX)
     exact = (scores == 1).to_numpy()
-    figure = f"in {exact.any(axis=1).sum()} of {len(exact)} draws"
-    detail = f"{exact.sum()} of {exact.size} paths; the best F1 is {scores.max().max():.3f}"
-    return Finding(by_count(exact.sum(), exact.size), figure, detail)
+    draws = f"in {exact.any(axis=1).sum()} of {len(exact)} draws"
+    found = tally(exact.sum(), exact.size, 0, f"paths, {draws}")
+    return found._replace(detail=f"the best F1 is {scores.max().max():.3f}")
 
 
 def one_source_per_side(table: pd.DataFrame, solver: str) -> Finding:
     paths = table[table["solver"] == solver].groupby("penalty", sort=False)
-    works = {name: bool(meg.working_ranges(path)) for name, path in paths}
-    convex = works.pop(meg.CONVEX)
-    verdict = by_count(sum(works.values()), len(works))
-    figure = f"{sum(works.values())} of {len(works)} do; ℓ2,1 does {'too' if convex else 'not'}"
-    return Finding(PARTLY if convex and verdict == HOLDS else verdict, figure)
+    ranges = {name: meg.working_ranges(path) for name, path in paths}
+    convex = ranges.pop(meg.CONVEX)
+    widest = [max(found, key=np.ptp) for found in ranges.values() if found]
+    figure = f"{len(widest)} of {len(ranges)} do; ℓ2,1 does {'too' if convex else 'not'}"
+    if widest:
+        figure += "; one only for λ/λmax from {:.3f} to {:.3f}".format(*min(widest, key=np.ptp))
+    return Finding(FAILS if convex else by_count(len(widest), len(ranges)), figure)
 
 
 def goes_back_in_time(results: pd.DataFrame, _: str) -> Finding:

@@ -1,5 +1,8 @@
-"""The timed figures: a column per regularisation strength, and rows per data set."""
+"""Curves against time: the paper's timed figures, and `sparse-glm plot`."""
 
+import math
+import textwrap
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import pandas as pd
@@ -8,18 +11,21 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from benchmark_sparse_glm import style
-from benchmark_sparse_glm.figures.labels import SHAPE, case_label, data_titles, legend_label
+from benchmark_sparse_glm.figures import labels
+from benchmark_sparse_glm.figures.labels import case_label, data_labels, legend_label
 from benchmark_sparse_glm.figures.speedups import ACCURACY, QUICKEST, REPEATS, SLOWEST, timings
-from benchmark_sparse_glm.results import CASE, CERTIFICATE
+from benchmark_sparse_glm.results import CASE, CERTIFICATE, suboptimality
 from benchmark_sparse_glm.suite.stopping import TARGET
 
 PANEL = (3.4, 2.5)  # inches; three of them span a page at a readable font size
-MIN_WIDTH = 8.0  # inches, for the legend
-LEGEND_DENSITY = 14  # characters per inch of legend; a marker takes the room of six
+MIN_WIDTH = 8.0  # inches, for the caption
 NARROW = 100  # a time axis that spans a smaller ratio may hold a single power of ten
 MOST_COLUMNS = 4
+TITLE_WIDTH = 42  # characters above a panel
 LEAST_EXCESS = 1e-4  # critical points differ by far more
 HIGHEST = 1e3  # on a vertical axis; early iterates can be far worse than zero
+
+Looks = dict[str, style.Look]
 
 
 class Measure(NamedTuple):
@@ -28,7 +34,27 @@ class Measure(NamedTuple):
     floor: float = 0.0  # if above the curves' own
 
 
+class Panel(NamedTuple):
+    rows: pd.DataFrame
+    measure: Measure
+    title: tuple[str, ...]
+
+
 GAP = Measure(CERTIFICATE, "Normalised duality gap")
+SUBOPTIMALITY = Measure("excess", "Normalised suboptimality")
+
+
+def draw_results(results: pd.DataFrame, metric: str, names: Mapping[str, str]) -> Figure:
+    """Any results, with a panel for each case. `names` has the user's own labels."""
+    measure = Measure(CERTIFICATE, "Certificate")
+    if metric == "suboptimality":
+        results, measure = results.assign(excess=suboptimality(results)), SUBOPTIMALITY
+    problems = {name: labels.problem_label(name) for name in results["objective_name"].unique()}
+    words = {**labels.data_labels(results), **problems, **names}
+    cases = results.groupby(CASE, sort=False)
+    panels = [Panel(rows, measure, tuple(words[str(k)] for k in key)) for key, rows in cases]
+    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    return _finish(_draw(results, panels, columns, 1.4 * PANEL[0]), names)
 
 
 def draw_gaps(results: pd.DataFrame) -> Figure:
@@ -48,65 +74,51 @@ def excess(results: pd.DataFrame) -> pd.Series:
 
 
 def draw_svm(results: pd.DataFrame) -> Figure:
-    results = results.assign(excess=suboptimality(results))
-    return _grid(results, [Measure("excess", "Normalised suboptimality")])
-
-
-def suboptimality(results: pd.DataFrame) -> pd.Series:
-    """The SVM's value above the best dual bound of any solver, in the certificate's units.
-
-    Against the best value instead, the leading curve would fall off a false cliff.
-    """
-    cases = [results[key] for key in CASE]
-    at_zero = results["objective_value"].where(results["objective_support_size"] == 0)
-    scale = at_zero.groupby(cases).transform("max")
-    if SHAPE[0] in results and "objective_C" in results:
-        scale = scale.fillna(results["objective_C"] * results[SHAPE[0]])
-    value = results["objective_value"] / scale
-    return value - (value - results[CERTIFICATE]).groupby(cases).transform("max")
+    return _grid(results.assign(excess=suboptimality(results)), [SUBOPTIMALITY])
 
 
 def draw_repetitions(results: pd.DataFrame) -> Figure:
     """Each repetition's points in the order measured, without the tidying of the other figures."""
     cases = results.groupby(CASE, sort=False)
     figure = Figure(figsize=(MIN_WIDTH, 1.5 * PANEL[1] * cases.ngroups), layout="constrained")
-    labels = data_titles(results)
+    titles = data_labels(results)
     for axes, ((data, _), case) in zip(
         figure.subplots(cases.ngroups, squeeze=False).flat, cases, strict=True
     ):
         for (solver, _), run in case.groupby(["solver_name", "idx_rep"], sort=False):
             look = style.look(solver)._asdict()
-            label = style.plain(f"{legend_label(solver)}, one line per repetition")
             gaps = run[CERTIFICATE].clip(lower=_floor(results))
-            axes.plot(run["time"], gaps, label=label, alpha=0.6, lw=1, markersize=3, **look)
-        _dress(axes, f"{labels[data]}\n{case_label(case.iloc[0])}")
+            axes.plot(run["time"], gaps, gid=solver, alpha=0.6, lw=1, markersize=3, **look)
+        _dress(axes, (titles[data], case_label(case.iloc[0])))
         axes.set(xlabel="Time (s)", ylabel=GAP.label)
-    return _finish(figure)
+    solvers = results["solver_name"].unique()
+    return _finish(figure, {s: f"{legend_label(s)}, one line per repetition" for s in solvers})
 
 
 def draw_sizes(results: pd.DataFrame) -> Figure:
     """The curves on the last data set, above the time to ACCURACY on each in turn."""
-    titles, objectives = data_titles(results), results["objective_name"].unique()
+    titles, objectives = data_labels(results), results["objective_name"].unique()
     figure = Figure(figsize=(MIN_WIDTH + 2, 2.6 * PANEL[1] + 0.7), layout="constrained")
     grid = figure.subplots(2, len(objectives), squeeze=False)
+    looks = style.distinct_looks(results["solver_name"].unique().tolist())
     for (above, below), objective in zip(grid.T, objectives, strict=True):
         rows = results[results["objective_name"] == objective]
         last = rows["dataset_name"].iloc[-1]
-        _draw_panel(above, rows[rows["dataset_name"] == last], GAP, titles[last])
+        title = titles[last], case_label(rows.iloc[0])
+        _draw_panel(above, Panel(rows[rows["dataset_name"] == last], GAP, title), looks)
         above.set_xlabel("Time (s)")
-        _draw_trend(below, rows, titles)
+        _draw_trend(below, rows, titles, looks)
     grid[0, 0].set_ylabel(GAP.label)
     grid[1, 0].set_ylabel("Time to a gap of 1e-6 (s)")
     figure.supxlabel(f"{_caption(results)}\nA hollow marker is a lower bound.", fontsize="small")
-    return _finish(figure)
+    return _finish(figure, {})
 
 
-def _draw_trend(axes: Axes, rows: pd.DataFrame, titles: dict[str, str]) -> None:
+def _draw_trend(axes: Axes, rows: pd.DataFrame, titles: dict[str, str], looks: Looks) -> None:
     cases = {data: case for (data, _), case in timings(rows).items()}
-    for solver in rows["solver_name"].unique():
-        look, label = style.look(solver), style.plain(legend_label(solver))
+    for solver, look in looks.items():
         times = {x: cases[d][solver] for x, d in enumerate(titles) if solver in cases.get(d, ())}
-        axes.plot(list(times), [t.low for t in times.values()], label=label, **look._asdict())
+        axes.plot(list(times), [t.low for t in times.values()], gid=solver, **look._asdict())
         for x, time in times.items():
             if time.reached:
                 axes.vlines(x, time.quickest, time.slowest, color=look.color)
@@ -120,22 +132,30 @@ def _draw_trend(axes: Axes, rows: pd.DataFrame, titles: dict[str, str]) -> None:
 
 def _grid(results: pd.DataFrame, measures: list[Measure], abreast: bool = False) -> Figure:
     """A row per data set and measure; or, `abreast`, a row per measure and a column per case."""
-    titles, objectives = data_titles(results), results["objective_name"].unique()
-    panels = [[(d, o, m) for o in objectives] for d in titles for m in measures]
+    titles, objectives = data_labels(results), results["objective_name"].unique()
+    places, columns = [(d, o, m) for d in titles for m in measures for o in objectives], 1
     if abreast and len(titles) * len(objectives) <= MOST_COLUMNS:
-        panels = [[(d, o, m) for d in titles for o in objectives] for m in measures]
-    size = max(MIN_WIDTH, PANEL[0] * len(panels[0])), PANEL[1] * len(panels) + 1
-    figure = Figure(figsize=size, layout="constrained")
-    grid = figure.subplots(len(panels), len(panels[0]), squeeze=False)
-    for line, row in zip(grid, panels, strict=True):
-        for axes, (data, objective, measure) in zip(line, row, strict=True):
-            here = (results["dataset_name"] == data) & (results["objective_name"] == objective)
-            _draw_panel(axes, results[here], measure, titles[data])
-        line[0].set_ylabel(measure.label)
-    for axes in grid[-1]:
-        axes.set_xlabel("Time (s)")
+        places, columns = sorted(places, key=lambda place: measures.index(place[2])), len(titles)
+    panels = []
+    for data, objective, measure in places:
+        rows = results[results["objective_name"] == objective]
+        title = titles[data], case_label(rows.iloc[0])
+        panels.append(Panel(rows[rows["dataset_name"] == data], measure, title))
+    figure = _draw(results, panels, columns * len(objectives), MIN_WIDTH)
     figure.supxlabel(_caption(results), fontsize="small")
-    return _finish(figure)
+    return _finish(figure, {})
+
+
+def _draw(results: pd.DataFrame, panels: list[Panel], columns: int, min_width: float) -> Figure:
+    rows = math.ceil(len(panels) / columns)
+    size = max(min_width, PANEL[0] * columns), PANEL[1] * rows + 1
+    figure = Figure(figsize=size, layout="constrained")
+    looks = style.distinct_looks(results["solver_name"].unique().tolist())
+    for k, panel in enumerate(panels):
+        _draw_panel(axes := figure.add_subplot(rows, columns, k + 1), panel, looks)
+        axes.set_xlabel("Time (s)" * (k + columns >= len(panels)))
+        axes.set_ylabel(panel.measure.label * (k % columns == 0))
+    return figure
 
 
 def _caption(results: pd.DataFrame) -> str:
@@ -156,19 +176,21 @@ def _floor(results: pd.DataFrame) -> float:
     return results.attrs.get("target", TARGET) / 10
 
 
-def _draw_panel(axes: Axes, case: pd.DataFrame, measure: Measure, data: str) -> None:
-    _dress(axes, f"{data}\n{case_label(case.iloc[0])}" if len(case) else data)
+def _draw_panel(axes: Axes, panel: Panel, looks: Looks) -> None:
+    case, measure, title = panel
+    _dress(axes, title)
     if case[measure.column].isna().all():
         axes.text(0.5, 0.5, "no results", ha="center", va="center", transform=axes.transAxes)
         return
     # Some solvers report the starting point, at a time so near 0 that it would stretch the axis.
-    last = case.groupby("solver_name")["stop_val"].transform("max")
-    moved = case[(case["stop_val"] > 0) | (last == 0)]
+    started = case.reindex(columns=["stop_val"])["stop_val"] != 0
+    moved = case[started | ~started.groupby(case["solver_name"]).transform("any")]
     floor = max(_floor(case), measure.floor)
     axes.set_ylim(floor / 2, min(2 * max(1.0, moved[measure.column].max()), HIGHEST))
     for solver, rows in moved.groupby("solver_name", sort=False):
-        label = legend_label(str(solver))
-        line = style.draw_curve(axes, rows, str(solver), measure.column, label=label, floor=floor)
+        name = str(solver)
+        line = style.draw_curve(axes, rows, name, measure.column, floor=floor, style=looks[name])
+        line.set_gid(name)
         if REPEATS in rows:
             again = rows[rows[REPEATS] > 1]
             level = again[measure.column].clip(lower=floor)
@@ -177,23 +199,31 @@ def _draw_panel(axes: Axes, case: pd.DataFrame, measure: Measure, data: str) -> 
         axes.axhline(ACCURACY, color="0.5", linestyle=":", linewidth=1)
 
 
-def _dress(axes: Axes, title: str) -> None:
+def _dress(axes: Axes, title: tuple[str, ...]) -> None:
     axes.set(xscale="log", yscale="log")
-    axes.set_title("\n".join(map(style.plain, title.rsplit("\n", 1))), fontsize="medium")
+    lines = (line for part in title for line in textwrap.wrap(part, TITLE_WIDTH))
+    axes.set_title("\n".join(map(style.plain, lines)), fontsize="medium")
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.grid(color="0.9")
 
 
-def _finish(figure: Figure) -> Figure:
+def _finish(figure: Figure, names: Mapping[str, str]) -> Figure:
+    """Add a legend above the panels, in as many columns as fit. A line's gid is its solver."""
     for axes in figure.axes:
         start, end = axes.get_xlim()
         if axes.get_xscale() == "log" and end / start < NARROW:
             axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    lines = {str(line.get_label()): line for axes in figure.axes for line in axes.get_lines()}
-    lines = {label: line for label, line in lines.items() if not label.startswith("_")}
-    ncols = max(
-        1, int(figure.get_figwidth() * LEGEND_DENSITY / (6 + max(map(len, lines), default=0)))
-    )
-    figure.legend(lines.values(), lines, loc="outside upper center", ncols=ncols, frameon=False)
+    lines = {n: line for axes in figure.axes for line in axes.lines if (n := line.get_gid())}
+    texts = [style.plain(names.get(name, legend_label(name))) for name in lines]
+    for ncols in range(len(lines), 0, -1):
+        legend = figure.legend(
+            lines.values(), texts, loc="outside upper center", ncols=ncols, frameon=False
+        )
+        box, (width, height) = legend.get_window_extent(), figure.get_size_inches()
+        wide, high = box.width / figure.dpi + 0.2, box.height / figure.dpi
+        if wide <= width or ncols == 1:
+            figure.set_size_inches(max(width, wide), height + max(high - 0.5, 0))
+            break
+        legend.remove()
     return figure

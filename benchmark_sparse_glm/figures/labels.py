@@ -1,16 +1,19 @@
 """Short names for the data sets, cases and solvers in a table of results."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import PurePath
 from typing import Any
 
 import pandas as pd
 
+from benchmark_sparse_glm.errors import SuiteError
+from benchmark_sparse_glm.results import CURVE
+
 PAPER, TUNED, UPSTREAM = "skglm-paper", "skglm", "skglm-upstream"
 GLOSSES = {
-    TUNED: "ours, tuned",
-    PAPER: "ours, as in the paper",
+    TUNED: "this suite's ref_solver",
+    PAPER: "ref_solver, as in the paper",
     UPSTREAM: "the published package",
     "glmstar": "glmnet's current core",
 }
@@ -30,23 +33,41 @@ def data_labels(results: pd.DataFrame) -> dict[str, str]:
     return {name: name if labels.count(label) > 1 else label for name, label in short.items()}
 
 
-def stand_ins(results: pd.DataFrame) -> dict[str, str]:
-    """The words for each set that is not the paper's."""
-    names = results["dataset_name"].unique()
-    found = {name: "stand-in" for name in names if name.partition("[")[0] not in PAPERS_SETS}
-    return found | {k: f"stand-in for {v}" for k, v in _by_set(results, STANDS_FOR).items()}
-
-
-def data_titles(results: pd.DataFrame) -> dict[str, str]:
-    notes = stand_ins(results)
-    labels = data_labels(results).items()
-    return {name: f"{text} ({notes[name]})" if name in notes else text for name, text in labels}
+def has_stand_in(results: pd.DataFrame) -> bool:
+    """Whether some set is not the one that the paper used."""
+    bases = {name.partition("[")[0] for name in results["dataset_name"].unique()}
+    return bool(bases - set(PAPERS_SETS) or _by_set(results, STANDS_FOR))
 
 
 def case_label(row: pd.Series | Mapping[Any, Any]) -> str:
     if "objective_reg" in row:
         return f"λmax/{1 / row['objective_reg']:g}"
     return f"C = {row['objective_C']:g}"
+
+
+def problem_label(name: str) -> str:
+    """`lasso[reg=0.01]` as `lasso, λmax/100`."""
+    name = re.sub(r"\breg=([\d.e+-]+)", lambda found: f"λmax/{1 / float(found[1]):.4g}", name)
+    return re.sub(r"[\[,]", ", ", name.removesuffix("]"))
+
+
+def parse_labels(choices: Iterable[str], results: pd.DataFrame) -> dict[str, str]:
+    """The text by full name, from each NAME=TEXT. NAME may lack its parameters, or hold `=`."""
+    names, found = list(pd.unique(results[CURVE].to_numpy().ravel("F"))), {}
+    for choice in choices:
+        exact = [name for name in names if choice.startswith(f"{name}=")]
+        key = max(exact, key=len, default=choice.partition("=")[0])
+        meant = [key] if exact else [name for name in names if name.partition("[")[0] == key]
+        if len(meant) != 1 or not choice[len(key) + 1 :].strip():
+            among = "; ".join(meant or names)
+            raise SuiteError(f"--label takes NAME=TEXT, not {choice!r}; NAME is one of: {among}")
+        if meant[0] in found:
+            raise SuiteError(f"--label: {meant[0]} is labelled twice")
+        found[meant[0]] = choice[len(key) + 1 :]
+    solvers = [found.get(name, legend_label(name)) for name in results["solver_name"].unique()]
+    if shared := [text for text in solvers if solvers.count(text) > 1]:
+        raise SuiteError(f"--label: two solvers would both be shown as {shared[0]!r}")
+    return found
 
 
 def variant(solver: str, working_set: bool = True, anderson: bool = True) -> str:

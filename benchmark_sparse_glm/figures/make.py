@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from PIL import Image
 
+from benchmark_sparse_glm import style
 from benchmark_sparse_glm.data import libsvm
 from benchmark_sparse_glm.errors import SuiteError
 from benchmark_sparse_glm.figures import (
@@ -130,8 +131,8 @@ def _show(names: Collection[str], options: Options) -> None:
 
 def _draw(name: str, table: pd.DataFrame, options: Options) -> None:
     figure = DRAW.get(name, curves.draw_gaps)(table)
-    figure.savefig(options.out / f"{name}.pdf")
-    figure.savefig(png := options.out / f"{name}.png", dpi=DPI)
+    style.save(figure, options.out / f"{name}.pdf")
+    style.save(figure, png := options.out / f"{name}.png", DPI)
     with Image.open(png) as image:  # a palette is enough for a plot, at a third of the size
         reduced = image.convert("RGB").quantize(method=Image.Quantize.FASTOCTREE)
     reduced.save(png, optimize=True)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from benchmark_sparse_glm.figures.speedups import Need, Speedup
 
-HOLDS, PARTLY, FAILS, UNTESTED = "holds", "holds in part", "does not hold", "not tested"
-ONE_ORDER, TWO_ORDERS = 10, 100
+HOLDS, FAILS, UNTESTED = "holds", "does not hold", "not tested"
+TWO_ORDERS = 100
 
 
 class Finding(NamedTuple):
@@ -19,10 +19,16 @@ class Finding(NamedTuple):
     needs: Sequence[Need] = ()
 
 
-def by_count(successes: int, total: int) -> str:
-    if not total:
-        return UNTESTED
-    return HOLDS if successes == total else PARTLY if successes else FAILS
+def by_count(successes: int, settled: int, unsettled: int = 0) -> str:
+    """On a claim about every case: one against it refutes it, and an open one could."""
+    if successes < settled:
+        return FAILS
+    return HOLDS if settled and not unsettled else UNTESTED
+
+
+def tally(successes: int, settled: int, unsettled: int, unit: str) -> Finding:
+    figure = f"{successes} of {settled} {unit}{left_open(unsettled)}"
+    return Finding(by_count(successes, settled, unsettled), figure)
 
 
 def left_open(count: int) -> str:
@@ -30,7 +36,7 @@ def left_open(count: int) -> str:
 
 
 def everywhere(ratios: Sequence[Speedup], level: float, unit: str = "cases") -> Finding:
-    """Whether every speed-up that the time limit let us decide is at least `level`."""
+    """Whether every speed-up is at least `level`."""
     above = [ratio for ratio in ratios if ratio.low >= level]
     below = [ratio for ratio in ratios if ratio.high < level]
     decided, needs = above + below, _needs(ratios, level)
@@ -40,23 +46,21 @@ def everywhere(ratios: Sequence[Speedup], level: float, unit: str = "cases") -> 
     detail = f"worst {worst} on {worst.place}"
     if (best := max(decided, key=lambda r: r.low)).low > worst.low and best is not worst:
         detail += f"; best {best} on {best.place}"
-    figure = f"{len(above)} of {len(decided)} {unit}{left_open(len(ratios) - len(decided))}"
-    return Finding(by_count(len(above), len(decided)), figure, detail, needs)
+    found = tally(len(above), len(decided), len(ratios) - len(decided), unit)
+    return found._replace(detail=detail, needs=needs)
 
 
 def orders_of_magnitude(ratios: Sequence[Speedup]) -> Finding:
-    """Whether some speed-up reaches two orders, or else one. An open case could be that one."""
-    known = [ratio for ratio in ratios if ratio.known]
+    """Whether some speed-up reaches two orders. An open case could be that one."""
+    known, needs = [ratio for ratio in ratios if ratio.known], _needs(ratios, TWO_ORDERS)
     if not known:
-        return _nothing(ratios, _needs(ratios, ONE_ORDER))
+        return _nothing(ratios, needs)
     best = max(known, key=lambda ratio: ratio.low)
-    if best.low >= TWO_ORDERS:
-        return Finding(HOLDS, f"at best {best}", f"on {best.place}")
-    undecided = sum(ratio.high >= TWO_ORDERS for ratio in ratios)
-    goal = TWO_ORDERS if best.low >= ONE_ORDER else ONE_ORDER
-    needs = _needs(ratios, goal)
-    verdict = PARTLY if goal == TWO_ORDERS else UNTESTED if needs else FAILS
-    return Finding(verdict, f"at best {best}{left_open(undecided)}", f"on {best.place}", needs)
+    above = sum(ratio.low >= TWO_ORDERS for ratio in ratios)
+    unsettled = sum(ratio.low < TWO_ORDERS <= ratio.high for ratio in ratios)
+    figure = f"{above} of {len(ratios) - unsettled} cases, at best {best}{left_open(unsettled)}"
+    verdict = HOLDS if above else UNTESTED if unsettled else FAILS
+    return Finding(verdict, figure, f"on {best.place}", () if above else needs)
 
 
 def growing(series: Iterable[Sequence[Speedup]], unit: str) -> Finding:
@@ -67,8 +71,7 @@ def growing(series: Iterable[Sequence[Speedup]], unit: str) -> Finding:
     needs = [need for first, last in ends for need in _needs_to_compare(first, last)]
     if not decided:
         return _nothing([last for _, last in ends], needs)
-    figure = f"{grown} of {decided} {unit}{left_open(len(ends) - decided)}"
-    return Finding(by_count(grown, decided), figure, "", needs)
+    return tally(grown, decided, len(ends) - decided, unit)._replace(needs=needs)
 
 
 def _needs_to_compare(first: Speedup, last: Speedup) -> list[Need]:

@@ -20,7 +20,7 @@ from benchmark_sparse_glm.figures.labels import TUNED, legend_label
 from benchmark_sparse_glm.measure import record
 
 DEFAULT_TABLE = "docs/speed/table.json"
-PATH_PEERS = ("glmnet", "glmstar", "adelie", "lars")
+PATH_PEERS = ("glmnet", "glmnet-r", "glmstar", "adelie", "lars", "picasso")
 BEST = "the fastest peer of each case"
 WIDEST_RATIO = 32  # the end of the profile's axis; the speed table stops peers at about this lead
 COLUMNS = 4
@@ -57,7 +57,7 @@ def run(name: str, options: Options) -> None:
 
 def _label(case: record.Row) -> str:
     reg = case.parameters.get("reg")
-    return f"{case.data}, to λmax/{1 / reg:g}" if reg else case.data
+    return f"{case.data}, to λmax/{round(1 / reg, 1):g}" if reg else case.data
 
 
 def peers(table: pd.DataFrame) -> list[str]:
@@ -133,7 +133,7 @@ def draw_paths(table: pd.DataFrame) -> Figure:
         for name in (TUNED, *PATH_PEERS)
         if name in set(table["solver"])
     ]
-    figure.legend(handles=keys, loc="outside upper center", ncols=len(keys), frameon=False)
+    figure.legend(handles=keys, loc="outside upper center", ncols=COLUMNS, frameon=False)
     figure.supxlabel(
         "A hollow marker with an arrow was stopped there, and needs longer. "
         "A cross at the right edge failed, or stalled short of the target.",
@@ -144,10 +144,11 @@ def draw_paths(table: pd.DataFrame) -> Figure:
 
 def _draw_cases(axes: Axes, rows: pd.DataFrame) -> None:
     cases, solvers = rows.drop_duplicates("case"), [TUNED, *PATH_PEERS]
+    offsets = np.linspace(-0.3, 0.3, len(solvers))
     for _, row in rows.iterrows():
         colour, marker, _line = style.look(row["solver"])
         # Peers that were stopped at one time would hide each other.
-        y = list(cases["case"]).index(row["case"]) + 0.15 * (solvers.index(row["solver"]) - 2)
+        y = list(cases["case"]).index(row["case"]) + offsets[solvers.index(row["solver"])]
         if row["low"] == math.inf:
             axes.plot(0.99, y, "x", color=colour, transform=axes.get_yaxis_transform())
             continue

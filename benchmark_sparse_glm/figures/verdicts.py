@@ -8,50 +8,46 @@ import pandas as pd
 
 from benchmark_sparse_glm.figures import details, meg
 from benchmark_sparse_glm.figures.claims import CLAIMS, Claim
-from benchmark_sparse_glm.figures.experiments import NAMES, RACES, base_name
-from benchmark_sparse_glm.figures.labels import (
-    PAPER,
-    TUNED,
-    UPSTREAM,
-    data_labels,
-    data_titles,
-    stand_ins,
-)
+from benchmark_sparse_glm.figures.experiments import RACES, STANDINGS, base_name
+from benchmark_sparse_glm.figures.labels import PAPER, TUNED, UPSTREAM, data_labels, has_stand_in
 from benchmark_sparse_glm.figures.rules import UNTESTED
 from benchmark_sparse_glm.measure import table as markdown
 from benchmark_sparse_glm.measure.table import grid
 from benchmark_sparse_glm.results import CASE
 
-DOCS = Path("docs/paper.md")
+DOCS, RESULTS = Path("docs/paper.md"), Path("docs/figures/results.md")
 INTRODUCTION = f"""# The paper's claims
 
 Written by `sparse-glm figures`. The verdict is on `{PAPER}`, this project's solver held to the
 paper's algorithms. `{TUNED}` is the same solver tuned, and `{UPSTREAM}` is the published
 package. Ratios are speed-ups in the time to a certificate of 1e-6, with their range over the
-repetitions. A verdict covers only the data named under its figure."""
+repetitions. A verdict covers only the data named under its figure.
+
+A claim about every case *holds* if all cases agree, and *does not hold* if one disagrees. A claim
+of 100× holds if one case reaches it, and does not hold if none can. Any other is *not tested*."""
 
 
 def page(tables: dict[str, pd.DataFrame]) -> str:
-    sections = [f"## {name}\n\n{section(name, table)}" for name, table in tables.items()]
-    return "\n\n".join([INTRODUCTION, summary(tables), *sections, _machines(tables)]).strip() + "\n"
+    return f"{INTRODUCTION}\n\n{summary(tables)}\n\n{_sections(tables)}"
 
 
 def check_places() -> None:
-    for name in ("claims", "machines", *NAMES):
-        markdown.split_at_markers(DOCS, name)
+    markdown.split_at_markers(DOCS, "claims")
 
 
 def publish(tables: dict[str, pd.DataFrame], out: Path) -> None:
-    """Write the generated parts of the docs' page, and copy the pictures beside it."""
-    (pictures := DOCS.parent / "figures").mkdir(exist_ok=True)
+    """Write the docs' claims and results, with the pictures.
+
+    The standings are left out: a copy of the speed table would go stale when that is renewed.
+    """
+    tables = {name: table for name, table in tables.items() if name not in STANDINGS}
+    if not tables:
+        return
     markdown.publish(DOCS, "claims", summary(tables))
-    markdown.publish(DOCS, "machines", _machines(tables))
-    for name in NAMES:
-        text = section(name, tables[name], "figures/") if name in tables else "Not run."
-        markdown.publish(DOCS, name, text)
-        picture = out / f"{name}.png"
-        if name in tables and picture.exists() and not pictures.samefile(out):
-            shutil.copyfile(picture, pictures / picture.name)
+    markdown.write_text(RESULTS, f"{INTRODUCTION}\n\n{_sections(tables)}")
+    for picture in (out / f"{name}.png" for name in tables):
+        if picture.exists() and not RESULTS.parent.samefile(out):
+            shutil.copyfile(picture, RESULTS.parent / picture.name)
 
 
 def summary(tables: dict[str, pd.DataFrame]) -> str:
@@ -59,7 +55,7 @@ def summary(tables: dict[str, pd.DataFrame]) -> str:
     return grid(["Figure", "The paper's claim", "Verdict", "Measured"], rows)
 
 
-def section(name: str, table: pd.DataFrame, folder: str = "") -> str:
+def section(name: str, table: pd.DataFrame) -> str:
     """The plot, each solver's verdicts, the measurements, and how they were made."""
     rows = [
         [claim.text * (solver == claim.solvers[0]), solver, found.verdict, words]
@@ -71,7 +67,7 @@ def section(name: str, table: pd.DataFrame, folder: str = "") -> str:
     ]
     setting = [["Data", _data(name, table)], *(["Note", note] for note in notes(name, table))]
     parts = [
-        f"![The figure {name}; the tables below give its numbers]({folder}{name}.png)",
+        f"![The figure {name}; the tables below give its numbers]({name}.png)",
         grid(["Claim", "Solver", "Verdict", "Measured"], rows) if rows else "",
         details.measurements(name, table),
         "\n".join(f"- {kind}: {markdown.escape(text)}" for kind, text in setting),
@@ -98,7 +94,7 @@ def _verdict(claim: Claim, tables: dict[str, pd.DataFrame]) -> list[str]:
         return [UNTESTED, "the experiment was not run"]
     found = claim.judge(table, claim.solvers[0])
     borrowed = claim.figure == "meg" and meg.is_stand_in(table)
-    borrowed |= claim.figure in RACES and bool(stand_ins(table))
+    borrowed |= claim.figure in RACES and has_stand_in(table)
     return [
         found.verdict + " (stand-in data)" * (borrowed and found.verdict != UNTESTED),
         found.figure,
@@ -107,8 +103,13 @@ def _verdict(claim: Claim, tables: dict[str, pd.DataFrame]) -> list[str]:
 
 def _data(name: str, table: pd.DataFrame) -> str:
     if name in RACES:
-        return "; ".join(data_titles(table).values())
+        return "; ".join(data_labels(table).values())
     return meg.title(table) if name == "meg" else table.attrs["data"]
+
+
+def _sections(tables: dict[str, pd.DataFrame]) -> str:
+    sections = [f"## {name}\n\n{section(name, table)}" for name, table in tables.items()]
+    return "\n\n".join([*sections, _machines(tables)]).strip() + "\n"
 
 
 def _machines(tables: dict[str, pd.DataFrame]) -> str:

@@ -17,7 +17,7 @@ from benchmark_sparse_glm.suite import Problem, benchmark_dir, problem_class
 Data = tuple[Any, np.ndarray]
 
 PLANS = Path(__file__).with_name("plans")
-# Multitask targets for data that has one: the size of a short M/EEG window, on few features.
+# Multitask targets for simulated data that has one: a short M/EEG window, on few features.
 N_TASKS = 10
 MAX_ACTIVE = 100
 
@@ -46,9 +46,13 @@ class Case:
                 raise SuiteError("it needs a problem and a table called data")
             kind = problem_class(name, root)
             X, y = data or load_data(source, root)
-            if kind.multitask and y.ndim == 1:
-                y = _simulated_tasks(X)
-            return kind(X, y, **self.parameters)
+            plugin = plugins.datasets(root).get(source.get("name", ""))
+            simulated = bool(plugin and getattr(plugin.kind, "simulated", False))
+            if not (simulated and kind.multitask and y.ndim == 1):
+                return kind(X, y, simulated=simulated, **self.parameters)
+            problem = kind(X, _simulated_tasks(X), simulated=True, **self.parameters)
+            problem.derived = f"draws for {N_TASKS} tasks"
+            return problem
         except SuiteError as error:
             raise type(error)(f"case {self.name}: {error}") from None
 
@@ -67,7 +71,7 @@ def load_data(source: dict[str, Any], root: Path) -> Data:
     data = known[name].kind.get_instance(**options).get_data()
     if "unavailable" in data:
         raise Unavailable(data["unavailable"])
-    X, y = data["X"], np.asarray(data["y"])
+    X, y = data["X"], np.asanyarray(data["y"])
     if column is not None:
         if y.ndim != 2 or column not in range(y.shape[1]):
             raise SuiteError(f"{name} has no target column {column!r}")

@@ -120,11 +120,11 @@ class Entrant:
 
 
 class Field:
-    """Our solver and its peers, from one benchmark folder. Leaving it ends their workers."""
+    """The subject, `ours`, and its peers, from one folder. Leaving it ends their workers."""
 
-    def __init__(self, root: Path, peers: Sequence[str] = ()) -> None:
-        self.ours = Entrant(plugins.our_solver(root))
-        self.peers = [Entrant(plugin) for plugin in plugins.peers(root, peers)]
+    def __init__(self, root: Path, peers: Sequence[str] = (), subject: str = plugins.OURS) -> None:
+        self.ours = Entrant(plugins.solver(root, subject))
+        self.peers = [Entrant(plugin) for plugin in plugins.peers(root, peers, subject)]
 
     def __enter__(self) -> Self:
         return self

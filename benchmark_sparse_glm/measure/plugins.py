@@ -15,6 +15,11 @@ OURS = "skglm"
 UPSTREAM = "skglm-upstream"
 
 
+def shown(name: str) -> str:
+    """A solver's name for a reader, who would take `skglm` for the published package."""
+    return name + {OURS: " (ours)", UPSTREAM: " (published)"}.get(name, "")
+
+
 class Plugin(NamedTuple):
     """`kind` is the file's class, or None with the reason why the file does not import."""
 
@@ -25,7 +30,7 @@ class Plugin(NamedTuple):
 
     @property
     def root(self) -> Path:
-        return self.file.parents[1]
+        return root_of(self.file)
 
     def solves(self, problem: str) -> bool:
         """Whether it may apply. A plain benchopt solver lists no problems, and `skip` decides."""
@@ -37,6 +42,12 @@ def folder_in_use() -> Path:
     here = Path.cwd()
     parts = ("objective.py", "objectives/__init__.py", "solvers", "datasets")
     return here if all((here / part).exists() for part in parts) else benchmark_dir()
+
+
+def root_of(file: Path) -> Path:
+    """The benchmark of a plug-in. One in a solver's own repository lies in none."""
+    root = file.parent.parent
+    return root if (root / "objectives/__init__.py").is_file() else folder_in_use()
 
 
 def load(file: Path, class_name: str) -> Any:
@@ -73,26 +84,29 @@ def solvers(root: Path) -> dict[str, Plugin]:
     return _find(root / "solvers", "Solver")
 
 
-def our_solver(root: Path) -> Plugin:
-    plugin = solvers(root).get(OURS)
-    if plugin is None or plugin.error:
-        raise SuiteError(plugin.error if plugin else f"{root} has no solver called {OURS}")
+def solver(root: Path, name: str, role: str = "solver") -> Plugin:
+    if (plugin := solvers(root).get(name)) is None:
+        raise SuiteError(f"unknown {role} {name!r}; choose from {', '.join(solvers(root))}")
+    if plugin.error:
+        raise SuiteError(plugin.error)
     return plugin
 
 
-def peers(root: Path, names: Sequence[str] = ()) -> list[Plugin]:
-    """The named solvers with their variants, or every solver that is not ours."""
-    others = {name: plugin for name, plugin in solvers(root).items() if name != OURS}
-    if not names:
-        return [plugin for plugin in others.values() if not getattr(plugin.kind, "ours", False)]
-    if unknown := set(names) - set(others):
-        raise SuiteError(f"unknown peer {min(unknown)!r}; choose from {', '.join(others)}")
-    if errors := [others[name].error for name in names if others[name].error]:
-        raise SuiteError(errors[0])
-    return [p for p in others.values() if any(_belongs(p, others[name]) for name in names)]
+def peers(root: Path, names: Sequence[str] = (), subject: str = OURS) -> list[Plugin]:
+    """Those named, with their variants, or else all but ours. `skglm` faces any other subject."""
+    heads = [solver(root, name, "peer") for name in names]
+
+    def is_chosen(plugin: Plugin) -> bool:
+        if heads:
+            return any(_belongs(plugin, head) for head in heads)
+        return not getattr(plugin.kind, "ours", False)
+
+    everyone = solvers(root).items()
+    return [p for name, p in everyone if name != subject and (name == OURS or is_chosen(p))]
 
 
 def _belongs(plugin: Plugin, head: Plugin) -> bool:
     """A variant extends the name and calls the same package: sklearn-random, but no blitz-like."""
     own, heads = (getattr(p.kind, "packages", None) for p in (plugin, head))
-    return plugin is head or (plugin.name.startswith(f"{head.name}-") and own == heads)
+    is_variant = plugin.name.startswith(f"{head.name}-") and own == heads and head.name != OURS
+    return plugin is head or is_variant

@@ -46,7 +46,7 @@ def strategy(kind: Any) -> str:
 
 def load(file: Path) -> float:
     """Returns the processor time that this worker has needed to start."""
-    load_problems(file.parents[1])  # so that this folder's problems can be unpickled
+    load_problems(plugins.root_of(file))  # so that this folder's problems can be unpickled
     _held["kind"] = plugins.load(file, "Solver")
     return time.process_time()
 
@@ -93,7 +93,7 @@ def run(budget: float, limit: float, grace: float, trace: bool) -> Run:
             timing = timed(lambda: solver.run(argument), trace)
         finally:
             set_alarm(0)
-    seconds = timing.seconds - compilation.seconds
+    seconds = timing.seconds - compilation.seconds - getattr(solver, "transfer_seconds", 0.0)
     verdict = _judge(solver.get_result())
     return Run(budget, seconds, peak_bytes=timing.peak_bytes, cut_short=cut_short, **verdict)
 
@@ -143,17 +143,17 @@ def _judge(answer: dict[str, Any]) -> dict[str, Any]:
     key = hashlib.sha1(pickle.dumps(answer, protocol=5), usedforsecurity=False).digest()
     if key not in judged:
         with np.errstate(all="ignore"):
-            row = problem.evaluate(**answer)
-            verdict = {"value": row["value"], "alpha": answer.get("alpha")}
+            bounds = problem.bounds(**answer) if problem.convex else None
+            if problem.is_path and bounds and np.isfinite(bounds[1]).all():  # no second pass
+                size = problem.support_size(problem.shaped(answer["coef"]))
+                row = {"value": bounds[0].mean(), "support_size": size}
+                row["certificate"] = problem.suboptimality(*bounds)
+            else:
+                row = problem.evaluate(**answer)
+            verdict = {"value": float(row["value"]), "alpha": answer.get("alpha")}
             verdict["support_size"] = int(row.get("support_size", 0))
             if math.isfinite(row["value"] + row["certificate"]):
                 verdict["certificate"] = row["certificate"]
-                if has_bounds(problem):
-                    verdict["values"], verdict["lower"] = problem.bounds(**answer)
+                verdict["values"], verdict["lower"] = bounds or (None, None)
         judged[key] = verdict
     return judged[key]
-
-
-def has_bounds(problem: Problem) -> bool:
-    """Whether the judge bounds the optimum. One in a folder from an earlier version does not."""
-    return problem.convex and hasattr(problem, "bounds")

@@ -8,8 +8,8 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable
-from typing import Any, Self
+from collections.abc import Sequence
+from typing import IO, Any, Self
 
 # Set before any library loads, because threadpoolctl cannot limit macOS's Accelerate afterwards.
 THREAD_VARIABLES = (
@@ -18,6 +18,8 @@ THREAD_VARIABLES = (
 )
 # Seconds for a reply. Far more than any import or compilation takes: it only ends a hang.
 TIMEOUT = 300.0
+# -P keeps the current folder, which may hold another copy of the solver, off the path.
+COMMAND = (sys.executable, "-P", os.path.join(os.path.dirname(__file__), "child.py"))
 
 
 class Raised(Exception):
@@ -31,18 +33,25 @@ class Died(Exception):
 class Worker:
     """Functions are sent by name, so they must be importable. It ends when its parent does."""
 
-    def __init__(self, threads: int = 1, **environment: str) -> None:
+    def __init__(
+        self, threads: int = 1, command: Sequence[str] = COMMAND, /, **environment: str
+    ) -> None:
         self.alive = True
+        # 5 writes arrays straight from their memory, in a form that NumPy 1 cannot read.
+        self.protocol = 5 if command == COMMAND else 4
         self.log = tempfile.TemporaryFile()  # noqa: SIM115 - `close` closes it
         self.replies: queue.SimpleQueue[tuple[Any, str | None] | None] = queue.SimpleQueue()
         self.child: subprocess.Popen[bytes] = subprocess.Popen(
-            # -P keeps the current folder, which may hold another copy of the solver, off the path.
-            [sys.executable, "-P", "-m", "benchmark_sparse_glm.measure.child"],
+            command,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self.log,
             env={**os.environ, **dict.fromkeys(THREAD_VARIABLES, str(threads)), **environment},
         )
+        # A child deep in compiled code cannot notice that its parent has been killed. This shell
+        # does, because its input then closes.
+        watch = ["/bin/sh", "-c", f"trap '' INT; read line; kill -9 {self.child.pid} 2>/dev/null"]
+        self.guard = subprocess.Popen(watch, stdin=subprocess.PIPE) if os.name == "posix" else None
         threading.Thread(target=self._listen, daemon=True).start()
 
     def __enter__(self) -> Self:
@@ -55,18 +64,24 @@ class Worker:
         assert self.child.stdout is not None
         with self.child.stdout, contextlib.suppress(Exception):
             while True:
-                self.replies.put(pickle.load(self.child.stdout))
+                self.replies.put(self.read(self.child.stdout))
         self.replies.put(None)
 
-    def call(self, function: Callable[..., Any], *arguments: Any, timeout: float = TIMEOUT) -> Any:
+    def read(self, stream: IO[bytes]) -> tuple[Any, str | None]:
+        """The next reply: a value, or else an error."""
+        return pickle.load(stream)
+
+    def write(self, stream: IO[bytes], function: Any, arguments: tuple[Any, ...]) -> None:
+        pickle.dump((function, arguments), stream, protocol=self.protocol)
+
+    def call(self, function: Any, *arguments: Any, timeout: float = TIMEOUT) -> Any:
         self.send(function, *arguments)
         return self.receive(timeout)
 
-    def send(self, function: Callable[..., Any], *arguments: Any) -> None:
+    def send(self, function: Any, *arguments: Any) -> None:
         assert self.child.stdin is not None
         with contextlib.suppress(OSError):  # `receive` reports a dead worker
-            # Protocol 5 writes arrays straight from their memory.
-            pickle.dump((function, arguments), self.child.stdin, protocol=5)
+            self.write(self.child.stdin, function, arguments)
             self.child.stdin.flush()
 
     def receive(self, timeout: float = TIMEOUT) -> Any:
@@ -93,6 +108,9 @@ class Worker:
                 os.sched_setaffinity(self.child.pid, cores)
 
     def close(self) -> None:
+        if self.alive and self.guard:
+            self.guard.kill()
+            self.guard.communicate()
         self.alive = False
         self.child.kill()
         self.child.wait()

@@ -1,4 +1,4 @@
-"""How each solver is called. The plug-ins in solvers/ give these classes to benchopt.
+"""What several plug-ins in solvers/ share to call their packages.
 
-A module imports its peer only inside `fit`, so that a missing peer is skipped and not an error.
+A module imports its peer only inside a method, so that a missing peer is skipped and not an error.
 """

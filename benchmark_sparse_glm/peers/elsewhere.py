@@ -1,106 +1,68 @@
-"""Peers that run in environments of their own: glmstar and adelie."""
+"""Peers that run in another process, which times its own fit."""
 
-import contextlib
-import weakref
+import time
 from pathlib import Path
 from typing import Any, ClassVar
 
-import numpy as np
+from benchmark_sparse_glm.measure.worker import COMMAND, Worker
+from benchmark_sparse_glm.peers.common import STEPS_PER_DECADE, Peer, descending_alphas, from_path
+from benchmark_sparse_glm.suite import Problem, Solution, environments
 
-from benchmark_sparse_glm.peers import external
-from benchmark_sparse_glm.peers.child import Child
-from benchmark_sparse_glm.peers.common import (
-    STEPS_PER_DECADE,
-    base,
-    descending_alphas,
-    from_path,
-    is_cv,
-    with_paths,
-)
-from benchmark_sparse_glm.suite import Problem, Solution, SuiteSolver, environments
+SCRIPTS = Path(__file__).with_name("external")
+# Seconds. Only the benchmark's own limits may end a fit.
+FOREVER = 1e7
 
-# A child that no solver is using, by interpreter. Importing a peer takes seconds, so it is kept.
-_idle: dict[Path, Child] = {}
+# By the peer's name. Importing one takes seconds, so its process is kept. It holds no data.
+workers: dict[str, Worker] = {}
 
 
-def _keep(interpreter: Path, child: Child) -> None:
-    if child.close.alive:
-        with contextlib.suppress(RuntimeError):  # it has ended meanwhile
-            child.load()  # drops the data
-            _idle[interpreter] = child
+class Elsewhere(Peer):
+    """Calls the `fit` of external/`name`_fit.py."""
+
+    steps_per_decade: ClassVar[int] = STEPS_PER_DECADE
+
+    def start(self) -> Worker:
+        return Worker()
+
+    def solve(self, problem: Problem, tol: float) -> Solution:
+        options: dict[str, Any] = {
+            "X": problem.X,
+            "y": problem.y,
+            "tol": tol,
+            "model": problem.base,
+        }
+        options |= {"intercept": problem.fit_intercept, "l1_ratio": problem.l1_ratio}
+        options["alphas"] = descending_alphas(problem, self.steps_per_decade)
+        if problem.base == "group_lasso":
+            options["sizes"] = problem.groups
+        if problem.is_cv:
+            options["folds"] = problem.folds
+        start = time.perf_counter()
+        if self.name not in workers:
+            workers[self.name] = self.start()
+        try:
+            script = str(SCRIPTS / f"{self.name}_fit.py")
+            answer, seconds = workers[self.name].call(script, options, timeout=FOREVER)
+        except BaseException:  # its reply would otherwise answer the next request
+            workers.pop(self.name).close()
+            raise
+        self.transfer_seconds += time.perf_counter() - start - seconds
+        found = from_path(problem, answer["coefs"], answer["intercepts"])
+        return found._replace(alpha=answer.get("alpha"))
 
 
-class Elsewhere(SuiteSolver):
-    """Runs external/`environment`_fit.py in that environment. Only its `fit` is timed."""
-
-    environment: ClassVar[str] = ""
-    _child: Child | None = None
-    _loaded: Problem | None = None
+class InEnvironment(Elsewhere):
+    """A peer that `sparse-glm environments` installs."""
 
     @classmethod
     def versions(cls) -> dict[str, str | None]:
-        return {cls.environment: environments.version(cls.environment)} if cls.environment else {}
+        return {cls.name: environments.version(cls.name)} if "name" in vars(cls) else {}
 
     @classmethod
     def missing(cls) -> str | None:
-        built = environments.version(cls.environment)
-        return None if built else f"not installed; run: sparse-glm environments {cls.environment}"
+        built = environments.version(cls.name)
+        return None if built else f"not installed; run: sparse-glm environments {cls.name}"
 
-    def set_objective(self, problem: Problem) -> None:
-        if self._child is None or not self._child.close.alive:
-            interpreter = environments.interpreter(self.environment)
-            script = Path(external.__file__).with_name(f"{self.environment}_fit.py")
-            self._child = _idle.pop(interpreter, None) or Child.spawn(interpreter, script)
-            self._give_back = weakref.finalize(self, _keep, interpreter, self._child)
-            self._give_back.atexit = False
-        self._loaded = None
-        super().set_objective(problem)
-        self._load(self.problem)
-
-    def fit(self, problem: Problem, tol: float) -> Solution:
-        self._load(problem).fit(tol)  # `set_objective` has loaded the problem that is timed
-        return Solution(None)
-
-    def finish(self, problem: Problem, solution: Solution) -> Solution:
-        if solution.coef is None:
-            answer = self._load(problem).answer()
-            solution = from_path(problem, answer["coefs"], answer["intercepts"])
-            self.solution = solution = solution._replace(alpha=answer.get("alpha"))
-        return solution
-
-    def release(self) -> None:
-        super().release()
-        if self._child is not None:
-            self._give_back()
-        self._child = self._loaded = None
-
-    def _load(self, problem: Problem) -> Child:
-        assert self._child is not None, "call set_objective first"
-        if self._loaded is not problem:
-            options: dict[str, Any] = {"model": base(problem), "intercept": problem.fit_intercept}
-            if is_cv(problem):
-                options["folds"] = np.asarray(problem.folds)
-            else:
-                options["alphas"] = descending_alphas(problem, STEPS_PER_DECADE)
-            if base(problem) == "group_lasso":
-                options["sizes"] = np.asarray(problem.groups)
-            self._child.load(X=problem.X, y=problem.y, l1_ratio=problem.l1_ratio, **options)
-            self._loaded = problem
-        return self._child
-
-
-class Glmstar(Elsewhere):
-    name = environment = "glmstar"
-    problems = (
-        *with_paths("lasso", "logistic", "poisson", "multinomial", "cox"),
-        *("enet", "multitask", "lasso_cv", "logistic_cv"),
-    )
-
-
-class Adelie(Elsewhere):
-    # Its multinomial penalty is on rows, and its cross-validation draws folds of its own.
-    name = environment = "adelie"
-    problems = (
-        *with_paths("lasso", "logistic", "poisson", "cox", "group_lasso"),
-        *("enet", "multitask"),
-    )
+    def start(self) -> Worker:
+        # -I: none of our packages on its path.
+        return Worker(1, [str(environments.interpreter(self.name)), "-I", COMMAND[-1]])

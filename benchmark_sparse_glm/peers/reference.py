@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 import ref_solver
-from benchmark_sparse_glm.peers.common import UNLIMITED, base, is_cv, is_path, splits, with_paths
+from benchmark_sparse_glm.peers.common import UNLIMITED, with_paths
 from benchmark_sparse_glm.suite import Problem, Solution, SuiteSolver
 from benchmark_sparse_glm.suite.solver import Deferred
 
@@ -17,10 +17,10 @@ def model(problem: Problem) -> tuple[Any, Any]:
     if problem.name == "svm":
         return datafits.SVMDual(), penalties.Box(0, problem.C)
     penalty: Any
-    match base(problem).removeprefix("multitask_"):
+    match problem.base.removeprefix("multitask_"):
         case "enet":
             penalty = penalties.L1L2(problem.alpha, problem.l1_ratio)
-        case "mcp":
+        case "mcp" | "logistic_mcp":
             penalty = penalties.MCP(problem.alpha, problem.gamma)
         case "scad":
             penalty = penalties.SCAD(problem.alpha, problem.gamma)
@@ -36,11 +36,12 @@ def model(problem: Problem) -> tuple[Any, Any]:
         return datafits.MultiTaskQuadratic(), penalties.Rows(penalty)
     losses: dict[str, Any] = {
         "logistic": datafits.Logistic,
+        "logistic_mcp": datafits.Logistic,
         "poisson": datafits.Poisson,
         "multinomial": datafits.Multinomial,
         "cox": lambda: datafits.Cox(ties="breslow"),
     }
-    return losses.get(base(problem), datafits.Quadratic)(), penalty
+    return losses.get(problem.base, datafits.Quadratic)(), penalty
 
 
 class Reference(SuiteSolver):
@@ -48,16 +49,16 @@ class Reference(SuiteSolver):
     ours = True
     problems: ClassVar[tuple[str, ...]] = (
         *with_paths("lasso", "logistic", "poisson", "multinomial", "cox", "group_lasso"),
-        *("enet", "mcp", "scad", "l05", "svm", "multitask", "multitask_l05", "multitask_mcp"),
-        *("lasso_cv", "logistic_cv"),
+        *with_paths("mcp", "scad", "logistic_mcp"),
+        *("enet", "l05", "svm", "multitask", "multitask_l05", "multitask_mcp"),
     )
 
     def strategy(self) -> Any:
         return None
 
     def fit(self, problem: Problem, tol: float) -> Solution:
-        if is_cv(problem):
-            return _cross_validate(problem)
+        if problem.is_cv:
+            return _cross_validate(problem, tol)
         arguments = problem.X, problem.y, *model(problem)
         options: dict[str, Any] = {
             "fit_intercept": problem.fit_intercept,
@@ -65,14 +66,22 @@ class Reference(SuiteSolver):
             "max_iter": UNLIMITED,
             "strategy": self.strategy(),
         }
-        if is_path(problem):
+        if problem.is_path:
             fitted = ref_solver.path(*arguments, alphas=problem.alphas, **options)
             return Solution(Deferred(lambda: fitted.coefs), fitted.intercepts)
         result = ref_solver.solve(*arguments, **options)
         return Solution(result.coef, result.intercept, result.dual_coef)
 
 
-def _cross_validate(problem: Problem) -> Solution:
+def _cross_validate(problem: Problem, tol: float) -> Solution:
+    from sklearn.model_selection import PredefinedSplit
+
     kind = ref_solver.SparseLogisticRegressionCV if problem.classification else ref_solver.LassoCV
-    fitted = kind(cv=splits(problem), fit_intercept=problem.fit_intercept).fit(problem.X, problem.y)
+    options: dict[str, Any] = {
+        "alphas": problem.alphas,
+        "cv": PredefinedSplit(problem.folds),
+        "tol": tol,
+    }
+    search = kind(fit_intercept=problem.fit_intercept, max_iter=UNLIMITED, **options)
+    fitted = search.fit(problem.X, problem.y)
     return Solution(np.ravel(fitted.coef_), np.ravel(fitted.intercept_)[0], alpha=fitted.alpha_)

@@ -1,24 +1,20 @@
 """scikit-learn: its coordinate descent for least squares, and its copy of LIBLINEAR."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from benchmark_sparse_glm.peers.common import (
     UNLIMITED,
-    base,
+    Peer,
     centre,
-    descending_alphas,
     from_path,
-    is_cv,
-    is_path,
-    splits,
     two_classes,
     with_paths,
 )
 from benchmark_sparse_glm.peers.reference import Reference
-from benchmark_sparse_glm.suite import Problem, Solution, SuiteSolver
+from benchmark_sparse_glm.suite import Problem, Solution
 from benchmark_sparse_glm.suite.stopping import TARGET
 
 # LIBLINEAR penalises the intercept by alpha / scaling. Less scaling leaves a bias and more leaves
@@ -30,16 +26,30 @@ MAX_NEWTON_STEPS = 1000
 WITNESS_TOL = TARGET / 10
 
 
-class ScikitLearn(SuiteSolver):
+class WithWitness(Peer):
+    """LIBLINEAR hides the SVM's multipliers, so lend it near-optimal ones for the judge."""
+
+    _witness: tuple[Problem, Any] | None = None
+
+    def finish(self, problem: Problem, solution: Solution) -> Solution:
+        if problem.name != "svm":
+            return solution
+        if self._witness is None or self._witness[0] is not problem:
+            self._witness = problem, Reference().fit(problem, WITNESS_TOL).dual_coef
+        return solution._replace(witness=self._witness[1])
+
+    def release(self) -> None:
+        super().release()
+        self._witness = None
+
+
+class ScikitLearn(WithWitness):
     name = "sklearn"
-    problems: ClassVar[tuple[str, ...]] = (
-        *with_paths("lasso", "logistic", "multinomial"),
-        *("enet", "svm", "multitask", "lasso_cv", "logistic_cv"),
-    )
-    row_major = ("svm", "logistic_cv", *with_paths("logistic", "multinomial"))
+    problems = (*with_paths("lasso", "logistic", "multinomial"), "enet", "svm", "multitask")
+    row_major = ("svm", *with_paths("logistic", "multinomial"))
+    gram = False  # whether a single fit on tall dense data starts with the Gram matrix
     selection = "cyclic"
     with_intercept = "saga"  # its one l1 logistic solver that leaves the intercept unpenalised
-    _witness: tuple[Problem, Any] | None = None
 
     def unsupported(self, problem: Problem) -> str | None:
         from sklearn.linear_model import MultiTaskLasso
@@ -50,27 +60,21 @@ class ScikitLearn(SuiteSolver):
             return "this version of scikit-learn's MultiTaskLasso needs dense data"
         return None
 
-    def fit(self, problem: Problem, tol: float) -> Solution:
+    def solve(self, problem: Problem, tol: float) -> Solution:
         from sklearn import linear_model
 
-        if is_cv(problem):
-            return self._cross_validate(problem)
         if problem.name == "svm":
             return _svm(problem, tol)
-        if base(problem) in ("logistic", "multinomial"):
+        if problem.base in ("logistic", "multinomial"):
             return self._classify(problem, tol)
         n, p = problem.X.shape
         dense = not sparse.issparse(problem.X)
-        options = {
-            "tol": tol,
-            "max_iter": UNLIMITED,
-            "selection": self.selection,
-            "random_state": 0,
-        }
-        gram = dense and n > p
-        if is_path(problem):
+        options: dict[str, Any] = {"tol": tol, "max_iter": UNLIMITED, "random_state": 0}
+        options["selection"] = self.selection
+        tall = dense and n > p
+        if problem.is_path:
             data = centre(problem.X, problem.y, problem.fit_intercept)
-            options |= {"alphas": problem.alphas, "precompute": gram, "copy_X": False}
+            options |= {"alphas": problem.alphas, "precompute": tall, "copy_X": False}
             coefs = linear_model.lasso_path(data.X, data.y, **options, **data.options)[1].T
             return Solution(coefs, data.intercepts(coefs))
         # It centres dense X in place, so only then is its copy needed.
@@ -81,7 +85,7 @@ class ScikitLearn(SuiteSolver):
         if problem.multitask:
             estimator = linear_model.MultiTaskLasso(problem.alpha, **options)
         else:
-            options |= {"l1_ratio": problem.l1_ratio, "precompute": gram}
+            options |= {"l1_ratio": problem.l1_ratio, "precompute": tall and self.gram}
             estimator = linear_model.ElasticNet(problem.alpha, **options)
         estimator.fit(problem.X, problem.y)
         return Solution(estimator.coef_.T, estimator.intercept_)
@@ -90,7 +94,7 @@ class ScikitLearn(SuiteSolver):
         from sklearn.linear_model import LogisticRegression
 
         solver = self.with_intercept if problem.fit_intercept else "liblinear"
-        if base(problem) == "multinomial":
+        if problem.base == "multinomial":
             solver = "saga"
         options = {"solver": solver, "fit_intercept": problem.fit_intercept, "random_state": 0}
         if solver == "liblinear":
@@ -107,7 +111,7 @@ class ScikitLearn(SuiteSolver):
         # Only SAGA can make use of the warm start.
         estimator = LogisticRegression(l1_ratio=1, tol=tol, warm_start=True, **options)
         fits = []
-        for alpha in descending_alphas(problem, 0):
+        for alpha in problem.alphas:
             if alpha >= problem.alpha_max:  # SAGA watches only the coefficients, which stay at 0
                 fits.append(_null_model(problem))
                 continue
@@ -117,34 +121,9 @@ class ScikitLearn(SuiteSolver):
         coefs, intercepts = map(np.array, zip(*fits, strict=True))
         if coefs.shape[2] == 1:
             coefs, intercepts = coefs[..., 0], intercepts[:, 0]
-            if base(problem) == "multinomial":
+            if problem.base == "multinomial":
                 coefs, intercepts = two_classes(coefs), two_classes(intercepts)
         return from_path(problem, coefs, intercepts)
-
-    def _cross_validate(self, problem: Problem) -> Solution:
-        from sklearn.linear_model import LassoCV, LogisticRegressionCV
-
-        X, y, cv = problem.X, problem.y, splits(problem)
-        if not problem.classification:
-            options = {"fit_intercept": problem.fit_intercept, "selection": self.selection}
-            search = LassoCV(cv=cv, random_state=0, **options).fit(X, y)
-            return Solution(search.coef_, search.intercept_, alpha=search.alpha_)
-        options = self._logistic_options(problem) | {"cv": cv, "scoring": "neg_log_loss"}
-        search = LogisticRegressionCV(l1_ratios=[1], **options).fit(X, y)
-        alpha = 1 / (len(y) * np.ravel(search.C_)[0])
-        return Solution(search.coef_[0], search.intercept_[0], alpha=alpha)
-
-    def finish(self, problem: Problem, solution: Solution) -> Solution:
-        """LIBLINEAR hides its multipliers, so lend it near-optimal ones. The judge checks them."""
-        if problem.name != "svm":
-            return solution
-        if self._witness is None or self._witness[0] is not problem:
-            self._witness = problem, Reference().fit(problem, WITNESS_TOL).dual_coef
-        return solution._replace(witness=self._witness[1])
-
-    def release(self) -> None:
-        super().release()
-        self._witness = None
 
 
 def _null_model(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
@@ -160,23 +139,3 @@ def _svm(problem: Problem, tol: float) -> Solution:
     options = {"tol": tol, "max_iter": UNLIMITED, "random_state": 0, "fit_intercept": False}
     estimator = LinearSVC(C=problem.C, loss="hinge", dual=True, **options)
     return Solution(estimator.fit(problem.X, problem.y).coef_[0])
-
-
-class ScikitLearnRandom(ScikitLearn):
-    """Random coordinate order, which can be far quicker on correlated columns."""
-
-    name = "sklearn-random"
-    problems = ("lasso", "enet", "multitask", "lasso_path", "lasso_cv")
-    selection = "random"
-
-
-class ScikitLearnLiblinear(ScikitLearn):
-    """LIBLINEAR with a barely penalised intercept: quicker than SAGA, if it reaches the target."""
-
-    name = "sklearn-liblinear"
-    problems = ("logistic", "logistic_path", "logistic_cv")
-    with_intercept = "liblinear"
-    test_config = {"objective": {"problem": "logistic", "fit_intercept": True}}
-
-    def unsupported(self, problem: Problem) -> str | None:
-        return None if problem.fit_intercept else "without an intercept it is the same as sklearn"

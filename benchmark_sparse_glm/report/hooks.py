@@ -7,6 +7,7 @@ import pandas as pd
 from benchopt import BasePlot
 
 from benchmark_sparse_glm import style
+from benchmark_sparse_glm.figures.labels import legend_label
 from benchmark_sparse_glm.report import views
 
 # benchopt selects the first. They are text since its page looks a plot up by the printed value.
@@ -21,7 +22,7 @@ def one_case(results: pd.DataFrame, dataset: str, objective: str) -> pd.DataFram
 
 def trace(solver: str, **points: list[float]) -> dict[str, Any]:
     look = style.look(solver)
-    return {"label": solver, "color": look.color, "marker": look.marker, **points}
+    return {"label": legend_label(solver), "color": look.color, "marker": look.marker, **points}
 
 
 def cells(table: pd.DataFrame) -> list[list[str]]:
@@ -35,6 +36,8 @@ def cells(table: pd.DataFrame) -> list[list[str]]:
         is_fraction = re.fullmatch(r"-?\d+[.e][-+e\d]+", cell)
         return f"{cell}\N{WORD JOINER}" if is_fraction else re.sub(r"[*_]", r"\\\g<0>", cell)
 
+    if "Solver" in table:
+        table = table.assign(Solver=table["Solver"].map(legend_label))
     return [[literal(cell) for cell in row] for row in table.to_numpy().tolist()]
 
 

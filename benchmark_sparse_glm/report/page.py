@@ -7,8 +7,12 @@ import jinja2
 import numpy as np
 import pandas as pd
 
+from benchmark_sparse_glm.figures.labels import legend_label
 from benchmark_sparse_glm.report import charts, views
 from benchmark_sparse_glm.results import CASE
+from benchmark_sparse_glm.suite.judge import GIVEN
+
+METRICS = "suboptimality", "certificate"
 
 
 def render(
@@ -28,7 +32,8 @@ def render(
         {
             "dataset": dataset,
             "objective": objective,
-            "chart": charts.convergence(rows, target),
+            "derived": sorted(set(rows.get("objective_target", pd.Series()).dropna()) - {GIVEN}),
+            "charts": {metric: charts.convergence(rows, metric, target) for metric in METRICS},
             "table": views.time_table(tables[dataset, objective]),
             "absent": [row[0] for row in gaps if row[1:] == [dataset, objective, views.NO_RESULT]],
         }
@@ -38,14 +43,13 @@ def render(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    solvers = sorted(results["solver_name"].unique())
     return environment.from_string(template).render(
         title=title,
         target=f"{target:g}",
-        swatches=[charts.swatch(solver) for solver in solvers],
-        ranks={solver: rank for rank, solver in enumerate(solvers)},
+        label=legend_label,
+        solvers=results["solver_name"].nunique(),
         curves=len(standings),
-        reached=int(np.isfinite(standings["time"]).sum()),
+        reached=np.isfinite(standings[["time", "time_to_optimum"]]).sum().tolist(),
         cases=cases,
         profiles=[_profile(standings, problem) for problem in views.problems(results)],
         absences=absences,

@@ -4,22 +4,18 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from benchopt.benchmark import Benchmark
 
+from benchmark_sparse_glm import results as reading
 from benchmark_sparse_glm.errors import SuiteError
 from benchmark_sparse_glm.measure.table import seconds
-from benchmark_sparse_glm.results import (
-    CASE,
-    CERTIFICATE,
-    CURVE,
-    REQUIRED,
-    solver_versions,
-    time_to_accuracy,
-)
+from benchmark_sparse_glm.results import CASE, CERTIFICATE, CURVE, REQUIRED, time_to_accuracy
 
 # Ratios of times need a positive divisor, and no timer resolves less than this.
 SHORTEST_TIME = 1e-9
 NO_RESULT = "no result"
-TIME_HEADER = ["Solver", "Time", "Ratio", "Reached", "Best certificate", "Objective", "Support"]
+TIME_HEADER = ["Solver", "To the certificate", "Ratio", "Reached", "Best certificate"]
+TIME_HEADER += ["To suboptimality", "Best suboptimality", "Objective", "Support"]
 MACHINE = {
     "system-processor": "Processor",
     "system-cpus": "Cores",
@@ -32,6 +28,11 @@ MACHINE = {
 }
 
 Catalogue = Mapping[str, Sequence[str]]  # a solver's name, in lower case -> its problems
+
+
+def read_catalogue(benchmark: Benchmark) -> Catalogue:
+    """It tells a solver that failed from one that does not apply. Some declare no problems."""
+    return {kind.name.lower(): getattr(kind, "problems", ()) for kind in benchmark.get_solvers()}
 
 
 def checked(results: pd.DataFrame) -> pd.DataFrame:
@@ -78,6 +79,9 @@ def standings(results: pd.DataFrame, target: float) -> pd.DataFrame:
         )
     )
     table = time_to_accuracy(results, target).join(more, on=CURVE)
+    errors = results.assign(**{CERTIFICATE: reading.suboptimality(results) if len(results) else 0})
+    to_optimum = time_to_accuracy(errors, target)
+    table = table.assign(time_to_optimum=to_optimum["time"], error=to_optimum["certificate"])
     table["time"] = table["time"].clip(lower=SHORTEST_TIME)
     quickest = table.groupby(CASE)["time"].transform("min")
     table["ratio"] = (table["time"] / quickest).fillna(np.inf)  # inf / inf: nobody got there
@@ -89,10 +93,12 @@ def time_table(table: pd.DataFrame) -> pd.DataFrame:
     rows = [
         [
             row.solver_name,
-            seconds(row.time) if row.time < np.inf else f"not reached in {seconds(row.longest)}",
+            _time(row.time, row.longest),
             f"{row.ratio:,.2f}×" if row.time < np.inf else "",
             f"{row.reached} of {row.repetitions}",
             _number(row.certificate, ".1e"),
+            _time(row.time_to_optimum, row.longest),
+            _number(row.error, ".1e"),
             _number(row.value, ".8g"),
             _number(row.support, ",.0f"),
         ]
@@ -163,10 +169,14 @@ def versions(results: pd.DataFrame) -> pd.DataFrame:
     described = results.reindex(columns=["solver_name", "solver_description"]).drop_duplicates()
     described = described.astype(object).fillna("").astype(str)
     rows = [
-        [name, solver_versions(described.iloc[[i]]).get(name, "not recorded")]
+        [name, reading.solver_versions(described.iloc[[i]]).get(name, "not recorded")]
         for i, name in enumerate(described["solver_name"])
     ]
     return pd.DataFrame(sorted(rows), columns=["Solver", "Versions"]).drop_duplicates()
+
+
+def _time(time: float, longest: float) -> str:
+    return seconds(time) if time < np.inf else f"not reached in {seconds(longest)}"
 
 
 def _number(value: float, form: str) -> str:

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import importlib.util
+import logging
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,9 @@ if TYPE_CHECKING:
     from objectives import Problem
 else:
     Problem = Any
+
+# What results record of a target that is not derived.
+GIVEN = "as given"
 
 
 def benchmark_dir() -> Path:
@@ -39,6 +43,10 @@ def load_problems(root: Path | None = None) -> dict[str, type[Problem]]:
         except BaseException:
             del sys.modules[name]
             raise
+    if not hasattr(sys.modules[name].Problem, "is_cv"):
+        raise SuiteError(
+            f"{init.parents[1]} is from an earlier release; run `sparse-glm init` again"
+        )
     return sys.modules[name].PROBLEMS
 
 
@@ -49,6 +57,17 @@ def problem_class(name: str, root: Path | None = None) -> type[Problem]:
     return problems[name]
 
 
-def make_problem(name: str, X: Any, y: Any, **parameters: Any) -> Problem:
-    """Pose a problem outside benchopt: `make_problem("lasso", X, y, reg=0.1).evaluate(coef)`."""
-    return problem_class(name)(X, y, **parameters)
+def make_problem(
+    name: str, X: Any, y: Any, *, simulated: bool = False, **parameters: Any
+) -> Problem:
+    """Pose a problem outside benchopt: `make_problem("lasso", X, y, reg=0.1).evaluate(coef)`.
+
+    A target of another kind than the problem's is refused, unless the data is `simulated`.
+    """
+    return problem_class(name)(X, y, simulated=simulated, **parameters)
+
+
+def announce_target(case: str, derived: str) -> None:
+    if derived:
+        logger = logging.getLogger("benchmark_sparse_glm")
+        logger.warning("%s: the target is derived from the simulated data: %s.", case, derived)

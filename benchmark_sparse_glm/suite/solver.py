@@ -1,5 +1,6 @@
 """The base class of solver plug-ins. It holds the rules that make timings comparable."""
 
+import functools
 import inspect
 import itertools
 import uuid
@@ -13,6 +14,7 @@ from numba.core import event
 from threadpoolctl import threadpool_limits
 
 from benchmark_sparse_glm.suite import fingerprint
+from benchmark_sparse_glm.suite.cluster import check_cluster
 from benchmark_sparse_glm.suite.judge import Problem
 from benchmark_sparse_glm.suite.stopping import CurveCriterion
 from benchmark_sparse_glm.suite.warm_up import CompilerClock, miniature
@@ -24,6 +26,8 @@ ITERATION_GROWTH = 1.3
 # Enough to enter every branch of a solver, extrapolation included, on the miniature problem.
 WARM_UP_TOL = 1e-6
 WARM_UP_ITERATIONS = 30
+# A cross-validation's one point. A loose one would choose alpha_max, whose refit has no gap.
+CV_TOL = 1e-6
 
 
 class Solution(NamedTuple):
@@ -74,9 +78,12 @@ class SuiteSolver(BaseSolver):
     row_major: ClassVar[tuple[str, ...]] = ("svm",)  # problems on which it wants CSR or C order
     requirements: ClassVar[list[str]]  # for `benchopt install`; by default, `packages`
     ours: ClassVar[bool] = False  # this project's solver, and so nobody's peer
+    published: ClassVar[bool] = False  # a package that anyone can install, and so in the headline
     sampling_strategy = "tolerance"
-    # What numba has spent inside the last `run`. Whoever times the run takes it off.
+    # What the last `run` spent in numba, and in moving arrays to another process and back.
+    # Whoever times the run takes both off.
     compiler = CompilerClock()
+    transfer_seconds = 0.0
     _in_curve = False
     _point: str | None = None
 
@@ -101,8 +108,8 @@ class SuiteSolver(BaseSolver):
         return None
 
     def ignores_budget(self, problem: Problem) -> bool:
-        """Whether every run is the same, so that a curve has one point."""
-        return getattr(problem, "at_defaults", False)  # the first release's problems lack it
+        """Whether a curve has one point."""
+        return problem.is_cv
 
     def finish(self, problem: Problem, solution: Solution) -> Solution:
         """Untimed: add what only the judge needs. It must not improve the solution."""
@@ -134,12 +141,16 @@ class SuiteSolver(BaseSolver):
         lacking = bool(cls.requirements) and (env_name is not None or cls.missing() is not None)
         return super().collect(env_name=env_name, force=force or lacking, gpu=gpu)
 
+    @functools.cached_property
+    def slurm_params(self) -> dict[str, Any]:
+        """benchopt reads this only to submit a job, under `run_benchmark` too."""
+        check_cluster({"backend": "submitit"})
+        return {}
+
     def skip(self, problem: Problem) -> tuple[bool, str | None]:
         reason: str | None = f"{self.name} solves {', '.join(self.problems)}, not {problem.name}"
         if problem.name in self.problems:
             reason = self.missing() or self.unsupported(problem)
-        if reason is not None:
-            self._objective = None  # as in `release`
         return reason is not None, reason
 
     def set_objective(self, problem: Problem) -> None:
@@ -151,7 +162,7 @@ class SuiteSolver(BaseSolver):
         threadpool_limits(1)  # last, to reach the libraries that compiling has loaded
 
     def run(self, budget: Any) -> None:
-        self.compiler, self._point = CompilerClock(), None
+        self.compiler, self.transfer_seconds, self._point = CompilerClock(), 0.0, None
         with (
             event.install_listener(CompilerClock.EVENT, self.compiler),
             # Stopping short is the point of most runs, and the judge reports how short.
@@ -163,7 +174,8 @@ class SuiteSolver(BaseSolver):
                     if not budget():
                         return
             elif self.sampling_strategy == "tolerance":  # benchopt starts at 3e38
-                self.solution = self.fit(self.problem, min(budget, 1.0))
+                first = CV_TOL if self.problem.is_cv else 1.0
+                self.solution = self.fit(self.problem, first if budget > 1 else budget)
             else:
                 self.solution = self.fit(self.problem, budget)
 
@@ -185,9 +197,8 @@ class SuiteSolver(BaseSolver):
         return *recipe, state if self._point is None else state | {"point": self._point}
 
     def release(self) -> None:
-        """Let go of the data and the answer. benchopt keeps every solver to the end of its run."""
+        """Let go of the problem and the answer: benchopt keeps each solver to the end."""
         self._in_curve = False
-        self._objective = None  # benchopt's own reference, which holds the data set
         for name in ("problem", "solution"):
             self.__dict__.pop(name, None)
 

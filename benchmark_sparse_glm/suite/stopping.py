@@ -96,7 +96,7 @@ class CurveCriterion(CertificateCriterion):
         self, stop_val: Any, objective_list: list[dict[str, Any]]
     ) -> tuple[bool, str, Any]:
         solver = self.solver
-        objective_list[-1]["time"] -= solver.compiler.seconds
+        objective_list[-1]["time"] -= solver.compiler.seconds + solver.transfer_seconds
         stop, status, following = super().should_stop(stop_val, objective_list)
         if not stop and solver.ignores_budget(solver.problem):
             stop, status = True, "done"

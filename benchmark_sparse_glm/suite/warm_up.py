@@ -21,7 +21,7 @@ def miniature(problem: Problem) -> Problem:
     """A small, easy problem of the same kind, with the same array types."""
     rng = np.random.default_rng(0)
     n, p = (60, 20) if problem.X.shape[0] > problem.X.shape[1] else (40, 60)
-    if getattr(problem, "at_defaults", False):  # its hundreds of fits are quick only if few enter
+    if problem.is_cv:  # each fold needs samples of each class
         n, p = max(200, problem.n_folds), 8
     X = rng.standard_normal((n, p))
     # Each problem derives its own kind of target from a real-valued one.
@@ -33,7 +33,7 @@ def miniature(problem: Problem) -> Problem:
             parameters[key] = bound(parameters[key], limit)
     is_sparse = sparse.issparse(problem.X)
     row_major = problem.X.format == "csr" if is_sparse else not problem.X.flags.f_contiguous
-    small = type(problem)(sparse.csc_matrix(X) if is_sparse else X, y, **parameters)
+    small = type(problem)(sparse.csc_matrix(X) if is_sparse else X, y, simulated=True, **parameters)
     small = small.with_layout(row_major)
     if not is_sparse:
         small.X.flags.writeable = problem.X.flags.writeable

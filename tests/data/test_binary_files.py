@@ -28,7 +28,7 @@ def assert_clean(path, **options):
     assert np.array_equal(y, Y)
 
 
-@pytest.mark.parametrize("labels", [Y, Y > 0, [*"baba"], pd.Categorical([*"baba"])])
+@pytest.mark.parametrize("labels", [Y, [*"baba"], pd.Categorical([*"baba"])])
 def test_parquet(labels):
     frame = pd.DataFrame(X, columns=[*"abc"], index=[7, 3, 9, 4], dtype="float32")
     frame["Target"] = labels
@@ -49,6 +49,11 @@ def test_broken_parquet(column, message):
     pd.DataFrame({"y": [1, 2], "a": column}).to_parquet("data.parquet")
     with pytest.raises(SuiteError, match=message):
         load_file("data.parquet")
+
+
+def test_parquet_booleans_are_zeros_and_ones():
+    pd.DataFrame({"y": Y > 0, "a": X[:, 0]}).to_parquet("data.parquet")
+    assert load_file("data.parquet")[1].tolist() == [1, 0, 1, 0]
 
 
 def test_numpy(write, tmp_path):

@@ -268,7 +268,7 @@ def test_numbers_never_run_together_across_a_joint(read):
 def test_many_classes_become_codes(read, caplog, content):
     _, y, said = read(content)
     assert y == [2, 0, 1, 0] and caplog.records[0].levelno == logging.WARNING
-    assert "'cat', 'dog', 'eel'" in said and "multinomial" in said and "regression" in said
+    assert "'cat', 'dog', 'eel'" in said and "for the problem multinomial" in said
 
 
 @pytest.mark.parametrize("heading", ["", "species\n"])

@@ -57,6 +57,15 @@ def test_encodings_and_line_ends(write, text, end, encoding):
     assert_clean(write("data", text.replace("\n", end).encode(encoding)))
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16-le"])
+def test_accents_that_first_occur_late_in_a_file(write, encoding):
+    rows = "5;1,5;a\n" * 50_000 + "6;1\N{NO-BREAK SPACE}234,5;é\n7;2,5;è\n"
+    found, _ = load_file(write("data.csv", f"y;x;kind\n{rows}".encode(encoding)), ignore="kind")
+    assert found[-2:, 0].tolist() == [1234.5, 2.5]
+    _, y = load_file(write("data.csv", f"z;x;y\n{rows}".encode(encoding)))
+    assert y[-3:].tolist() == [0, 2, 1]
+
+
 @pytest.mark.parametrize("text", [SVM, CSV])
 @pytest.mark.parametrize("module", [gzip, bz2, lzma])
 def test_compressed(write, text, module):
@@ -84,14 +93,11 @@ def test_compressed(write, text, module):
         (with_column("label", "7777"), {"target": "y", "ignore": [0]}),
         (CSV.replace("y", "Price"), {"target": "price"}),
         (HEADLESS, {"target": 0}),
-        (relabel(CSV, "0", "1"), {}),
         (relabel(CSV, "N", "Y"), {}),
         (relabel(CSV, "autre", "été").replace("é", "e\u0301", 1), {}),
         (relabel(HEADLESS, "N", "Y"), {"target": 0}),
         (CSV.replace("a,b,c", "0,1,2"), {}),
         (relabel(CSV, "No", "yes"), {}),
-        (relabel(CSV, "FALSE", "True"), {}),
-        (relabel(SVM, "0", "1"), {}),
         (relabel(SVM, "ham", "spam"), {}),
         (SVM, {"index_base": 1}),
     ],
@@ -113,6 +119,13 @@ def test_as_people_save_it(write, text, options):
 )
 def test_numbers(write, text, options, row):
     assert load_file(write("data.csv", text), **options)[0].tolist() == [row]
+
+
+@pytest.mark.parametrize(
+    "text", [relabel(CSV, "0", "1"), relabel(CSV, "FALSE", "True"), relabel(SVM, "0", "1")]
+)
+def test_zeros_and_ones_are_not_recoded(write, text):
+    assert load_file(write("data.txt", text))[1].tolist() == [1, 0, 1, 0]
 
 
 def test_index_base_is_a_setting(write):
@@ -203,7 +216,7 @@ def test_whatever_is_left_out_or_recoded_is_said(write, caplog):
 
 
 @pytest.mark.parametrize(
-    "labels", ["1\n-1\n1\n-1", "score\n1\n-1\n1\n-1", "b\na\nb\na", ",0\n0,1\n1,0\n2,1\n3,0"]
+    "labels", ["1\n-1\n1\n-1", "score\n1\n-1\n1\n-1", "b\na\nb\na", ",0\n0,1\n1,-1\n2,1\n3,-1"]
 )
 def test_target_file(write, labels):
     features = write("X.csv", "\n".join(",".join(map(str, row)) for row in X))

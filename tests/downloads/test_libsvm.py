@@ -64,6 +64,24 @@ def test_a_download_fills_a_cache_that_libsvmdata_reads(site, cache, assert_fetc
     assert libsvm.is_local("rcv1") and not site.requests and not [*cache.rglob("*.bz2")]
 
 
+def test_any_of_libsvmdatas_sets_by_name(site, sample, plugin):
+    dataset = plugin("libsvm_any", dataset="rcv1.multiclass")
+    assert str(dataset) == "libsvm[dataset=rcv1.multiclass]"
+    for _ in range(2):
+        assert (dataset.load()[0] != load_svmlight_file(sample, n_features=SHAPE[1])[0]).nnz == 0
+    assert len(site.requests) == 1
+    assert "choose from a1a" in plugin("libsvm_any", dataset="nothing").get_data()["unavailable"]
+    assert "Name the set" in plugin("libsvm_any").get_data()["unavailable"]
+
+
+def test_a_multilabel_set_has_a_target_for_each_label(site):
+    site.body = bz2.compress(b"0,2 1:1\n1 3:2\n")
+    for _ in range(2):
+        X, y = libsvm.fetch("rcv1_topics_test")
+        assert X.shape == (2, SHAPE[1]) and y.tolist() == [[1, 0, 1], [0, 1, 0]]
+    assert len(site.requests) == 1
+
+
 def test_a_cache_filled_by_libsvmdata_is_used(site, assert_fetched):
     libsvmdata.fetch_dataset("rcv1.binary")
     site.body = None

@@ -135,7 +135,7 @@ def test_a_commit_and_its_checkout_have_one_digest():
 
 
 def test_a_hang_is_ended(tmp_path):
-    revision = Revision("hang", None, {"__init__.py": b"import time; time.sleep(600)"})
+    revision = Revision("hang", None, {"ref_solver/__init__.py": b"import time; time.sleep(600)"})
     process = Process(revision, revision.unpack(tmp_path, "head"), timeout=0.5)
     with pytest.raises(Died, match="no answer"):
         process.reply()

@@ -28,7 +28,7 @@ def test_a_run_is_appended_and_plotted(tmp_path, cases_file, format_1):
     assert old.keys() == new.keys() and old["cases"]["small"].keys() == new["cases"]["small"].keys()
     case = new["cases"]["small"]
     assert case["ratio"] == case["seconds"] / case["peer_seconds"] and case["work"]["passes"] > 0
-    assert new["format"] == 1 and "numba" in new["versions"] and new["digest"]
+    assert new["format"] == 2 and "numba" in new["versions"] and new["digest"]
     assert (tmp_path / "history.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -52,7 +52,7 @@ def test_concurrent_writers_lose_nothing(tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [(json.dumps({"format": 2}), "newer version"), ("my notes", "not a history record")],
+    [(json.dumps({"format": 3}), "newer version"), ("my notes", "not a history record")],
 )
 def test_other_files_are_refused_and_left_alone(tmp_path, text, message):
     path = tmp_path / "history.jsonl"

@@ -4,14 +4,19 @@ import math
 
 import numpy as np
 import pytest
-from sklearn.linear_model import Lasso
+from sklearn.linear_model import Lasso, LassoCV
+from sklearn.model_selection import PredefinedSplit
 from sklearn.svm import LinearSVC
 
 from benchmark_sparse_glm.measure.case import Case
+from benchmark_sparse_glm.measure.optimum import Choice
 from benchmark_sparse_glm.measure.race import Race
 from benchmark_sparse_glm.measure.record import Entry, fastest, ratio
 from benchmark_sparse_glm.measure.search import TARGET, Run, search
 from benchmark_sparse_glm.measure.speed.plan import read_plan
+from benchmark_sparse_glm.peers.reference import Reference
+
+SMALL = {"name": "simulated", "n_samples": 30, "n_features": 10}
 
 
 def certificate(run):
@@ -73,8 +78,7 @@ def test_a_limit_between_two_counts_does_not_hide_the_smaller_one():
 
 @pytest.fixture(scope="module")
 def problem():
-    data = {"name": "simulated", "n_samples": 30, "n_features": 10}
-    return Case("small", {"problem": "lasso", "reg": 0.1, "data": data}).pose()
+    return Case("small", {"problem": "lasso", "reg": 0.1, "data": SMALL}).pose()
 
 
 class Fake:
@@ -164,6 +168,40 @@ def test_a_hopeless_peer_runs_once(problem):
     slow = steady("slow", 50)
     found = Race(problem, steady("skglm", 1), [steady("quick", 2), slow], cap=100).run()
     assert slow.count == 1 and found["certificate"]["slow"].status == "capped"
+
+
+def test_slow_solvers_are_timed_for_their_rank(problem):
+    peers = [steady(name, t) for name, t in {"a": 2, "b": 9, "c": 50, "mine": 60}.items()]
+    found = Race(problem, steady("skglm", 1), peers, 100, reach=10, patient=["mine"]).run()
+    assert [*map(str, found["certificate"].values())] == ["1 s", "2 s", "9 s", ">10 s", "60 s"]
+
+
+def test_a_package_is_not_dropped_for_a_textbook_method(problem):
+    peers = [steady("cd", 2), steady("package", 9)]
+    entry = Race(problem, steady("skglm", 1), peers, 100, published=["package"]).run()
+    assert str(entry["certificate"]["package"]) == "9 s" and entry["certificate"]["package"].repeats
+
+
+def test_any_solver_can_be_the_subject(problem):
+    found = Race(problem, steady("mine", 4), [steady("skglm", 1)], 100).run()["suboptimality"]
+    assert (str(ratio(found, "mine")), str(ratio(found))) == ("0.25×", "4.00×")
+
+
+def test_a_cross_validation_must_choose_well_and_refit_accurately():
+    problem = Case("a", {"problem": "lasso_cv", "n_alphas": 8, "data": SMALL}).pose()
+    options = {"fit_intercept": False, "tol": 1e-12}
+    search = LassoCV(alphas=problem.alphas, cv=PredefinedSplit(problem.folds), **options)
+    search.fit(problem.X, problem.y)
+    choice = Choice(problem, Reference())
+    assert choice.certified and choice.losses == pytest.approx(search.mse_path_.mean(axis=1))
+
+    def error(alpha, scale=1):
+        coef = scale * Lasso(alpha, **options).fit(problem.X, problem.y).coef_
+        return choice.suboptimality(Run(1, 1, 0, 0, *problem.bounds(coef, alpha=alpha), alpha))
+
+    assert error(search.alpha_) < TARGET / 10
+    assert min(error(search.alpha_, 0.9), error(problem.alphas[1])) > 10 * TARGET
+    assert error(1.01 * search.alpha_) == math.inf
 
 
 def test_retiming_runs_only_ours_and_the_fastest_peer(problem):

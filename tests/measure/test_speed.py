@@ -14,10 +14,13 @@ from benchmark_sparse_glm.cli import main
 from benchmark_sparse_glm.measure import plugins
 from benchmark_sparse_glm.measure.record import Entry, fastest, read_table
 from benchmark_sparse_glm.measure.speed import page, run
+from benchmark_sparse_glm.measure.speed.leaderboard import leaderboard
 from benchmark_sparse_glm.measure.speed.plan import read_plan
 from benchmark_sparse_glm.suite import load_problems
 
 KEY = "lasso log1p-a|b 0.1"
+# So that no solver is stopped, however slow the machine.
+NO_LIMITS = "--cap=1e5", "--lead=1e6", "--reach=1e6"
 
 
 def invoke(*arguments):
@@ -27,12 +30,13 @@ def invoke(*arguments):
 @pytest.fixture
 def speed(tmp_path):
     rng = np.random.default_rng(0)
-    np.savez(tmp_path / "a|b.npz", X=rng.poisson(1, (30, 40)), y=rng.standard_normal(30))
+    X, scores = rng.poisson(1, (30, 40)), rng.standard_normal(30)
+    np.savez(tmp_path / "a|b.npz", X=X, y=np.sign(scores - np.median(scores)))
 
     def speed(*extra, peer="sklearn-random"):
         options = ["--counts", tmp_path / "a|b.npz", "--data", "log1p-a|b", "--reg", "0.1"]
         options += ["--plan", "short", "--peer", peer, "--out", tmp_path / "table.json"]
-        return invoke(*options, *extra)
+        return invoke(*options, *NO_LIMITS, *extra)
 
     return speed
 
@@ -98,13 +102,63 @@ def test_a_users_file_and_each_sampling_strategy_are_raced(speed, bench, root, t
     (bench / "solvers/ista.py").write_text(source)
     (bench / "solvers/broken.py").write_text("import no_such_package")
     assert "broken.py does not load" in speed(peer="broken").output
-    result = speed("--work=lasso", "--work=svm", "--peer=l-bfgs-b", "--lead=1e5", peer="ista")
+    result = speed("--work=lasso", "--work=svm", "--peer=l-bfgs-b", peer="ista")
     assert result.exit_code == 0, result.output
     rows = read_table(tmp_path / "table.json").rows
+    assert "ista " in result.output.splitlines()[0] and "| l-bfgs-b " in result.output
     for key, peer in ((KEY, "ista"), ("svm log1p-a|b 0.1", "l-bfgs-b")):
         assert not rows[key].uncertified and rows[key].needs_files
         error, gap = (entries[peer] for entries in rows[key].measures.values())
         assert error.status == gap.status == "reached" and 1 < error.budget <= gap.budget
+
+
+def test_another_subject_faces_our_solver_and_its_table_serves_both(speed, tmp_path):
+    result = speed("--subject=fista")
+    assert "Speed-up of fista" in result.output and "| skglm (ours) " in result.output
+    row = read_table(tmp_path / "table.json").rows[KEY]
+    assert set(row.headline) == {"fista", "skglm", "sklearn-random"}
+    assert (row.subject, row.published) == ("fista", ["sklearn-random"])
+    assert "Speed-up of skglm (ours)" in speed("--peer=fista").output
+    assert read_table(tmp_path / "table.json").rows[KEY] == row
+    assert "no solver 'cd'" in invoke("show", tmp_path / "table.json", "--subject=cd").output
+
+
+def test_the_leaderboard_counts_stopped_and_failed_runs_as_bounds():
+    def race(**times):
+        return {name: Entry(status, time=t) for name, (status, t) in times.items()}
+
+    board = leaderboard(
+        [
+            race(skglm=("reached", 2), a=("reached", 1), b=("capped", 8), c=("skipped", 0)),
+            race(skglm=("reached", 8), a=("reached", 1), b=("failed", 0)),
+        ]
+    )
+    assert [line.replace("|", "").split() for line in board.splitlines()[2:]] == [
+        ["1", "a", "1.00×", "2", "2", "2"],
+        ["2", "skglm", "(ours)", "4.00×", "2", "2", "0"],
+        ["3", "b", "≥8.00×", "2", "0", "0"],
+    ]
+
+
+def test_the_second_releases_table_opens_whole(format_1, tmp_path):
+    path = tmp_path / "table.json"
+    path.write_bytes(gzip.decompress((format_1.parent / "format_2/speed.json.gz").read_bytes()))
+    stored, table = json.loads(path.read_text()), read_table(path)
+    assert stored["format"] == 2 and table.rows.keys() == stored["cases"].keys()
+    for key, case in stored["cases"].items():
+        row = dataclasses.asdict(table.rows[key])
+        for measure, entries in case["measures"].items():
+            bounding = [name for name, old in entries.items() if old.pop("may_be_fastest")]
+            entries.update({name: old | {"ruled_out": False} for name, old in entries.items()})
+            assert not bounding or fastest(table.rows[key].measures[measure]) in bounding
+        assert case.items() <= row.items() and "cd" not in row["published"]
+    for mean in ("3.54×", "≥6.26×", "3.03×", "1.64×", "1.75×", "1.42×", "1.95×", "≥5.22×"):
+        assert mean in page.headline(table, published=False)  # as then published
+    assert "Cross-validation" not in page.headline(table)
+    shown = invoke("show", path).output
+    assert "each on its own grid" in shown and re.search(r"multitask +\| cancer-poly", shown)
+    table.write(path)
+    assert read_table(path) == table
 
 
 def test_a_table_is_written_resumed_and_retimed(speed, tmp_path, monkeypatch):
@@ -132,12 +186,18 @@ def test_cross_validation_shows_its_accuracy_and_missing_data_is_named(tmp_path)
         'b = { name = "elsewhere" }\n[cases]\nlasso_cv = [{ data = "a" }, { data = "b" }]'
     )
     out = tmp_path / "table.json"
-    assert invoke("--plan", tmp_path / "plan.toml", "--peer=sklearn", "--out", out).exit_code == 0
+    assert (
+        invoke(
+            "--plan", tmp_path / "plan.toml", "--peer=sklearn", "--out", out, *NO_LIMITS
+        ).exit_code
+        == 0
+    )
     table = read_table(out)
-    entries = table.rows["lasso_cv a"].measures["defaults"]
-    assert all(0 <= entries[name].error < 1e-3 for name in ("skglm", "sklearn"))
+    entries = table.rows["lasso_cv a"].measures["choice"]
+    assert all(0 <= entries[name].error <= 1e-6 for name in ("skglm", "sklearn"))
+    assert entries["skglm"].value == pytest.approx(entries["sklearn"].value, 1e-3)
     assert "elsewhere" in table.skipped["lasso_cv b"]
-    assert "our refit's suboptimality" in out.with_suffix(".md").read_text()
+    assert "held-out loss" in out.with_suffix(".md").read_text()
 
 
 def test_the_first_releases_table_is_shown_whole_on_any_machine(released):
@@ -147,7 +207,7 @@ def test_the_first_releases_table_is_shown_whole_on_any_machine(released):
     assert result.exit_code == 0 and "another one" in result.output
     table = read_table(released)
     for mean in ("≥3.96×", "≥4.01×", "≥2.59×", "≥5.79×", "≥2.78×", "≥4.19×"):  # as then published
-        assert mean in page.headline(table)
+        assert mean in page.headline(table, published=False)
 
     table.write(released)
     assert read_table(released) == table and table.rows.keys() == stored["cases"].keys()
@@ -171,7 +231,8 @@ def test_publishing_shows_losses_and_touches_only_the_marked_places(released, ro
     row = table.rows["lasso reuters 0.1"]
 
     def entries(theirs):
-        return {"skglm": Entry("reached", time=1), "rival": Entry("reached", time=theirs)}
+        times = {"skglm": 1, "rival": theirs, "cd": 4}
+        return {name: Entry("reached", time=time) for name, time in times.items()}
 
     table.rows = {
         name: dataclasses.replace(
@@ -179,6 +240,7 @@ def test_publishing_shows_losses_and_touches_only_the_marked_places(released, ro
             data=name,
             held_out=held_out,
             gram_time=0.4,
+            published=["rival"],
             uncertified="3e-05" * held_out,
             measures={"suboptimality": entries(theirs), "certificate": entries(8)},
         )
@@ -189,13 +251,16 @@ def test_publishing_shows_losses_and_touches_only_the_marked_places(released, ro
     (bench / "docs").mkdir()
     for name in ("README.md", "docs/speed.md"):
         shutil.copy(root / name, bench / name)
-    assert invoke("show", released, "--publish").exit_code == 0
+    result = invoke("show", released, "--publish")
+    assert result.exit_code == 0
 
     readme, docs = ((bench / name).read_text("utf-8") for name in ("README.md", "docs/speed.md"))
     assert re.search(r"net \| 2 +\| 2.00× +\| 0.50× +\| 8.00×", readme)
     assert "1 of 2, the worst at 0.50×" in readme
-    assert "| beaten (held out)" in docs and "| won" not in docs and "gap 3e-05" in docs
-    assert "Gram product is 80%" in docs
+    assert re.search(r"not used in tuning \| 1 +\| 0.50×", docs)
+    losses = result.output.partition("### Cases lost")[2].partition("### All cases")[0]
+    assert "| beaten (not used in tuning)" in losses and "| won" not in losses
+    assert "gap 3e-05" in losses and "Gram product is 80%" in losses
     block = re.compile(r"<!-- speed -->.*<!-- /speed -->", re.DOTALL)
     assert block.sub("", readme) == block.sub("", (root / "README.md").read_text("utf-8"))
 
@@ -206,13 +271,15 @@ def test_publishing_shows_losses_and_touches_only_the_marked_places(released, ro
         (["--work", "ridge"], None, "unknown work"),
         (["--work", "cox"], None, "no selected peer solves cox"),
         (["--peer", "nobody"], None, "unknown peer"),
+        (["--subject", "nobody"], None, "unknown solver"),
+        (["--subject", "cd", "--publish"], None, "subject must be skglm"),
         (["--data", "rcv1"], None, "unknown data"),
         (["--plan", "long"], None, "unknown plan"),
         (["--C", "1"], None, "only to svm"),
         (["--cap", "nan"], None, "cap"),
         (["startup"], None, "after `startup`"),
         ([], "my notes", "not a speed table"),
-        ([], '{"format": 3, "cases": {}}', "format 3"),
+        ([], '{"format": 4, "cases": {}}', "format 4"),
         ([], '{"format": 1, "cases": {}, "machine": "other"}', "another machine"),
     ],
 )

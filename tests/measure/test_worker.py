@@ -10,7 +10,7 @@ from benchmark_sparse_glm.measure.entrant import Entrant
 from benchmark_sparse_glm.measure.worker import Worker
 
 MOODY = """
-import os, time
+import os, signal, time
 import numpy as np
 from benchopt import BaseSolver
 from numba.core.compiler_lock import global_compiler_lock
@@ -34,7 +34,8 @@ class Solver(BaseSolver):
             np.ones(10**7).sum()
         if tol == 0.5:
             with global_compiler_lock:  # as numba does while it compiles
-                time.sleep(1.2)
+                assert signal.getitimer(signal.ITIMER_REAL)[0] == 0
+            assert signal.getitimer(signal.ITIMER_REAL)[0] > 0
 
     def get_result(self):
         return {"coef": self.problem.zeros()}
@@ -51,7 +52,7 @@ def test_an_entrant_outlives_hangs_crashes_and_errors(bench):
         assert "status 3" in entrant.run(problem, 0.2, limit=60).error
         assert entrant.run(problem, 0.3, limit=60).error == "MemoryError: too wide"
         worker = entrant.worker
-        assert not entrant.run(problem, 0.5, limit=1).cut_short
+        assert not entrant.run(problem, 0.5, limit=60).error
         run = entrant.run(problem, 0.4, limit=60, trace=True)
         assert entrant.worker is worker
     finally:

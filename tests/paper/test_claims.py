@@ -5,8 +5,8 @@ import pytest
 
 from benchmark_sparse_glm.figures import claims, meg, verdicts
 from benchmark_sparse_glm.figures.curves import excess, suboptimality
-from benchmark_sparse_glm.figures.labels import PAPER, data_labels, data_titles, variant
-from benchmark_sparse_glm.figures.rules import FAILS, HOLDS, PARTLY, UNTESTED
+from benchmark_sparse_glm.figures.labels import PAPER, data_labels, variant
+from benchmark_sparse_glm.figures.rules import FAILS, HOLDS, UNTESTED
 
 OURS = variant(PAPER)
 
@@ -40,10 +40,10 @@ def judge(words, table):
 @pytest.mark.parametrize(
     "ours, theirs, verdict, words",
     [
-        (1, 150, HOLDS, "best 150×"),
+        (1, 150, HOLDS, "1 of 2 cases, at best 150×"),
         (1, -150, HOLDS, "best over 150×"),
-        (1, 50, PARTLY, "best 50×"),
-        (1, -50, PARTLY, "1 left open"),
+        (1, 50, FAILS, "0 of 2 cases, at best 50×"),
+        (1, -50, UNTESTED, "1 left open"),
         (1, 5, FAILS, "best 5×"),
         (-1, 5, FAILS, "best 2×"),
         (-1, -50, UNTESTED, "1 left open"),
@@ -68,13 +68,15 @@ def test_an_open_case_says_what_would_settle_it():
 
     assert needs({OURS: 2, "sklearn": -30, "cd": 300}) == [("sklearn", 200)]
     assert needs({OURS: 2, "sklearn": -30, "cd": 40}) == []
-    assert needs({OURS: -2, "sklearn": -30, "cd": 40}) == [(OURS, 0)]
+    assert needs({OURS: -2, "sklearn": -30, "cd": 400}) == [(OURS, 0)]
+    assert needs({OURS: -2, "sklearn": -30, "cd": 40}) == []
 
 
 def test_a_ratio_has_the_range_of_its_repetitions():
     times = [(1, 30), (2, 40), (4, 50)]
     runs = [results({OURS: a, "sklearn": b}).assign(idx_rep=i) for i, (a, b) in enumerate(times)]
-    assert judge("than scikit-learn", pd.concat(runs)).figure == "at best 20× (7.5–50)"
+    figure = judge("than scikit-learn", pd.concat(runs)).figure
+    assert figure == "0 of 1 cases, at best 20× (7.5–50)"
 
 
 @pytest.mark.parametrize(
@@ -107,7 +109,9 @@ def test_huge_scale_needs_the_huge_sets():
     assert judge("kdda", results(case, data="url")).verdict == HOLDS
 
 
-@pytest.mark.parametrize("without, verdict", [(9, HOLDS), (1.1, HOLDS), (0.9, PARTLY)])
+@pytest.mark.parametrize(
+    "without, verdict", [(9, HOLDS), (1.1, HOLDS), (0.9, FAILS), (-0.9, UNTESTED)]
+)
 def test_any_gain_is_a_gain(without, verdict):
     plain = variant(PAPER, working_set=False)
     table = results({OURS: 1, plain: 9}, {OURS: 1, plain: without})
@@ -116,7 +120,7 @@ def test_any_gain_is_a_gain(without, verdict):
 
 @pytest.mark.parametrize(
     "gains, verdict",
-    [((1, 3), HOLDS), ((1, -3), HOLDS), ((3, 2), PARTLY), ((0.9, 2), PARTLY), ((0.5, 0.9), FAILS)],
+    [((1, 3), HOLDS), ((1, -3), HOLDS), ((3, 2), FAILS), ((0.9, 2), FAILS), ((0.5, 0.9), FAILS)],
 )
 def test_anderson(gains, verdict):
     table = results(*({OURS: 1, variant(PAPER, anderson=False): gain} for gain in gains))
@@ -125,9 +129,9 @@ def test_anderson(gains, verdict):
 
 def test_the_svm_is_judged_against_each_rival():
     table = results({OURS: 1, "cd": 9, "sklearn": 0.5}, {OURS: 1, "cd": 2, "sklearn": 0.9})
-    assert judge("SVM", table)[:2] == (PARTLY, "2 of 4 comparisons")
+    assert judge("SVM", table)[:2] == (FAILS, "2 of 4 comparisons")
     # The first case has the larger strength. Losing by less is no lead.
-    assert judge("grows with C", table)[:2] == (PARTLY, "1 of 2 pairs of set and rival")
+    assert judge("grows with C", table)[:2] == (FAILS, "1 of 2 pairs of set and rival")
 
 
 @pytest.mark.parametrize("size, time, verdict", [(4, 1, HOLDS), (5, 1, FAILS), (4, -1, UNTESTED)])
@@ -141,7 +145,7 @@ def test_glmnet():
     assert judge("glmnet", results({"glmnet": 1, OURS: -1})).verdict == FAILS
     assert judge("glmnet", results({"glmnet": -1})).verdict == UNTESTED
     both = results({"glmnet": -1, "glmstar": 1}).assign(stop_val=1e-16)
-    assert judge("glmnet", both).verdict == PARTLY
+    assert judge("glmnet", both).verdict == FAILS
     assert judge("glmnet", results({"glmnet": -1}).assign(stop_val=1e-16)).verdict == HOLDS
 
 
@@ -155,7 +159,7 @@ def test_going_back_in_time(times, verdict):
     "mcp, exact, better",
     [
         ((1, 1), HOLDS, HOLDS),
-        ((1, 0.7), PARTLY, PARTLY),
+        ((1, 0.7), FAILS, FAILS),
         ((0.9, 0.99), FAILS, HOLDS),
         ((0.5, 0.8), FAILS, FAILS),
     ],
@@ -163,7 +167,8 @@ def test_going_back_in_time(times, verdict):
 def test_recovery(mcp, exact, better):
     table = pd.DataFrame({"penalty": ["ℓ1", "ℓ1", "MCP", "MCP"], "f1": [0.8, 0.8, *mcp]})
     table = table.assign(solver=PAPER, draw=[0, 1, 0, 1], prediction=1 - table["f1"])
-    assert judge("recover it exactly", table)[:2] == (exact, f"in {mcp.count(1)} of 2 draws")
+    count = f"{mcp.count(1)} of 2"
+    assert judge("recover it exactly", table)[:2] == (exact, f"{count} paths, in {count} draws")
     assert judge("support better", table).verdict == better
     assert judge("predict better", table).verdict == better
 
@@ -172,7 +177,7 @@ def test_recovery(mcp, exact, better):
     "convex, mcp, verdict",
     [
         ((3, 1), (1, 1), HOLDS),
-        ((1, 1), (1, 1), PARTLY),
+        ((1, 1), (1, 1), FAILS),
         ((3, 1), (2, 1), FAILS),
         ((3, 1), (2, 0), FAILS),
     ],
@@ -182,6 +187,17 @@ def test_hemispheres(convex, mcp, verdict):
     rows = [(PAPER, penalty, *sides) for penalty, path in paths.items() for sides in path]
     table = pd.DataFrame(rows, columns=["solver", "penalty", "left", "right"]).assign(reg=0.5)
     assert judge("hemisphere", table).verdict == verdict
+
+
+def test_the_hemispheres_verdict_gives_its_narrowest_range():
+    lefts = {"ℓ2,1": [2, 2, 2], "ℓ2,0.5": [1, 1, 1], "block MCP": [1, 1, 2]}
+    rows = [
+        row
+        for p, left in lefts.items()
+        for row in zip([p] * 3, left, [0.6, 0.59, 0.4], strict=True)
+    ]
+    table = pd.DataFrame(rows, columns=["penalty", "left", "reg"]).assign(solver=PAPER, right=1)
+    assert judge("hemisphere", table).figure.endswith("from 0.590 to 0.600")
 
 
 def test_the_finer_grid_spans_the_switch():
@@ -194,9 +210,9 @@ def test_the_finer_grid_spans_the_switch():
 
 def test_a_stand_in_is_called_one():
     table = results({OURS: 1, "admm": 2}, data="file[path=/a/news.svm.gz]")
-    assert list(data_titles(table).values()) == ["news (stand-in)"]
-    named = table.assign(dataset_stands_for="rcv1")
-    assert list(data_titles(named).values()) == ["news (stand-in for rcv1)"]
+    named = table.assign(dataset_name="simulated", dataset_stands_for="rcv1")
+    assert list(data_labels(named).values()) == ["simulated"]
+    assert "holds (stand-in data)" in verdicts.summary({"admm": named})
     assert "holds (stand-in data)" in verdicts.summary({"admm": table})
     assert "stand-in" not in verdicts.summary({"admm": table.assign(dataset_name="rcv1")})
 

@@ -19,6 +19,7 @@ from benchmark_sparse_glm.figures import (
     races,
     standings,
     store,
+    verdicts,
 )
 from benchmark_sparse_glm.measure.record import Entry, Row, Table
 from benchmark_sparse_glm.suite import fingerprint
@@ -78,7 +79,7 @@ def test_a_file_replaces_a_set_under_its_own_name(copy):
     result = figures("enet", "--data", f"rcv1={name}.svm", "--data", "finance=file", *ONCE)
     assert result.exit_code == 0, result.output
     assert "file gave no results" in result.output
-    assert "my $\\\\x$ \\*set\\|' (stand-in for rcv1)" in (copy / "out/claims.md").read_text()
+    assert "my $\\\\x$ \\*set\\|'\n" in (copy / "out/claims.md").read_text()
     figure = curves.draw_gaps(store.load(copy / "out", "enet"))
     assert name.replace("$", "\\$") in figure.axes[0].get_title()
 
@@ -195,14 +196,15 @@ def test_results_of_the_first_release_are_drawn_judged_and_published(copy, root)
     shutil.copy(root / "docs/paper.md", copy / "docs")
     result = figures("--redraw", "--publish")
     assert result.exit_code == 0, result.output
-    page = (copy / "docs/paper.md").read_text()
+    page, results = ((copy / file).read_text() for file in (verdicts.DOCS, verdicts.RESULTS))
     for file in (copy / "out/results").iterdir():
         stored, loaded = pd.read_parquet(file), store.load(copy / "out", file.stem)
         assert stored.attrs["format"] == 1
         pd.testing.assert_frame_equal(loaded[stored.columns], stored)
-        assert f"(figures/{file.stem}.png)" in page
+        assert f"({file.stem}.png)" in results
         assert (copy / f"docs/figures/{file.stem}.png").exists()
-    assert "| at best " in page and "<!-- enet -->\nNot run." in page
+    assert ", at best " in page and "the experiment was not run" in page
+    assert "## enet" not in results
 
 
 def test_the_standings_keep_bounds_apart_from_times(copy):

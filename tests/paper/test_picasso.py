@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from benchmark_sparse_glm.data.simulate import correlated
-from benchmark_sparse_glm.peers.picasso import Picasso
-from benchmark_sparse_glm.suite import make_problem
+from benchmark_sparse_glm.measure import plugins
+from benchmark_sparse_glm.suite import benchmark_dir, make_problem
+
+Picasso = plugins.solvers(benchmark_dir())["picasso"].kind
 
 
 def test_picasso_solves_our_mcp():

@@ -1,12 +1,15 @@
 """The shipped parallel configs, run by benchopt itself. Everything stays on loopback."""
 
 import os
+import re
+import shutil
 import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 
 from benchmark_sparse_glm.results import read_results, time_to_accuracy
@@ -150,3 +153,45 @@ def test_the_slurm_script_asks_for_whole_nodes_and_runs(start, bench, tmp_path):
     for option in ("exclusive", "time=02:00:00", "cpus-per-task=1", "mem=32G", "array=0-1%2"):
         assert f"#SBATCH --{option}" in script
     assert [file.read_text() for file in bench.glob("fit-by-*")] == ["1", "1"]
+
+
+@pytest.mark.skipif(shutil.which("srun") is not None, reason="SLURM is installed")
+@pytest.mark.parametrize(
+    "line",
+    [
+        "benchopt run . -d simulated -s probe --parallel-config configs/parallel/slurm.yml",
+        "benchopt run . --config on-slurm.yml",
+        "sparse-glm figures admm --parallel-config configs/parallel/slurm.yml",
+        "python on_slurm.py",
+    ],
+)
+def test_slurm_without_srun_starts_nothing(start, bench, line):
+    config = "configs/parallel/slurm.yml"
+    (bench / "on-slurm.yml").write_text(
+        f"dataset: simulated\nsolver: probe\nparallel-config: {config}"
+    )
+    (bench / "on_slurm.py").write_text(
+        "from benchopt import run_benchmark\n"
+        f"run_benchmark('.', ['probe'], dataset_names=['simulated'], parallel_config={config!r})"
+    )
+    run = start(*line.split())
+    assert run.wait(PATIENCE) != 0 and "`srun` is not on the PATH" in run.log.read_text()
+    assert not pids(bench, "fit-by") and not [*bench.glob("benchopt_run/*")]
+
+
+def test_the_documented_dask_commands_listen_on_loopback_alone(start, bench, root):
+    pytest.importorskip("distributed")
+    page = (root / "docs/cluster.md").read_text(encoding="utf-8")
+    scheduler, worker = (line.split() for line in re.findall(r"^dask .*", page, re.MULTILINE))
+    for words in (scheduler, worker):  # checked before anything listens
+        assert "--host 127.0.0.1 --dashboard-address 127.0.0.1:0" in " ".join(words)
+    started = [start(*scheduler, "--port=0"), start(*worker)]
+    deadline = time.monotonic() + PATIENCE
+    while "Registered to" not in started[1].log.read_text():
+        assert started[1].poll() is None and time.monotonic() < deadline
+        time.sleep(0.1)
+    parents = [psutil.Process(process.pid) for process in started]
+    sockets = [c for p in (*parents, *parents[1].children()) for c in p.net_connections()]
+    started[1].terminate()  # the nanny then ends its worker
+    started[1].wait(PATIENCE)
+    assert {c.laddr.ip for c in sockets if c.status == psutil.CONN_LISTEN} == {"127.0.0.1"}

@@ -1,3 +1,4 @@
+import base64
 import html
 import re
 import shutil
@@ -9,6 +10,7 @@ import pytest
 from click.testing import CliRunner
 
 from benchmark_sparse_glm.cli import main
+from benchmark_sparse_glm.figures.labels import legend_label
 
 HOSTILE = [
     "<script>document.body.remove()</script>",
@@ -107,6 +109,15 @@ def test_a_single_row(report, rows, point, says):
     page = read(report(rows("7", [point]), name="run.csv"))
     assert says in page
     assert "does not record its hardware" in page
+
+
+def test_each_plot_has_a_legend_and_skglm_is_told_from_the_package(report, rows):
+    file = report(rows("skglm", [(1, 1), (2, 0)]), rows("mine", [(1, 1), (3, 1e-3)]))
+    assert legend_label("skglm") in read(file) and legend_label("skglm") != "skglm"
+    pictures = re.findall(r"base64,([^\"]+)", file.read_text(encoding="utf-8"))
+    pictures = [base64.b64decode(picture).decode() for picture in pictures]
+    assert len(pictures) == 3 and "suboptimality" in pictures[0]
+    assert all("<!-- mine -->" in picture and "skglm (" in picture for picture in pictures)
 
 
 def test_the_same_results_give_the_same_page(report, rows):

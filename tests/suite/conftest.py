@@ -21,15 +21,22 @@ def pose():
 
     def pose(name, is_sparse=False, shape=(30, 40), **parameters):
         rng = np.random.default_rng(0)
+        noise = 1
+        if name.startswith("logistic_mcp") and shape == (30, 40):  # no feature set may separate
+            shape, noise = (120, 8), 5
         X = (rng.standard_normal(shape) + 0.5) * (rng.random(shape) < 0.6)
         kind = problem_class(name)
         y = 3 * X[:, :4] @ rng.standard_normal((4, 3) if kind.multitask else 4) + 2
-        y += rng.standard_normal(y.shape)
+        y += noise * rng.standard_normal(y.shape)
         if kind.classification:
             y = (y > np.quantile(y, 0.3)).astype(float)
         defaults = {key: small for key, small in SMALL.items() if key in kind.defaults}
         return make_problem(
-            name, sparse.csr_array(X) if is_sparse else X, y, **defaults | parameters
+            name,
+            sparse.csr_array(X) if is_sparse else X,
+            y,
+            simulated=True,
+            **defaults | parameters,
         )
 
     return pose

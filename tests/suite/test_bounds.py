@@ -13,7 +13,8 @@ from .oracles import conic_optimum
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 
-PATHS = sorted(name for name, kind in load_problems().items() if kind.is_path)
+NON_CONVEX = ["logistic_mcp_path", "mcp_path", "scad_path"]  # which have no bounds
+PATHS = sorted({name for name, kind in load_problems().items() if kind.is_path} - {*NON_CONVEX})
 SINGLE = ["lasso", "enet", "logistic", "multitask", "poisson", "multinomial", "group_lasso", "cox"]
 
 
@@ -64,6 +65,18 @@ def test_a_diverged_fit_has_no_false_bound(pose, name):
     for size in (1e2, 1e5, 1e10, 1e100, -1e200):
         assert problem.bounds(size * coef, intercept)[1][0] <= best + 1e-9
         assert not problem.evaluate(size * coef, intercept)["certificate"] < 1
+
+
+@pytest.mark.parametrize("name", NON_CONVEX)
+def test_a_non_convex_path_is_as_far_from_stationary_as_its_worst_fit(pose, name):
+    path, rng = pose(name, fit_intercept=True), np.random.default_rng(0)
+    coefs, intercepts = rng.normal(size=(4, path.X.shape[1])), rng.normal(size=4)
+    each = [
+        pose(path.base, reg=alpha / path.alpha_max, fit_intercept=True).evaluate(*fit)
+        for alpha, *fit in zip(path.alphas, coefs, intercepts, strict=True)
+    ]
+    worst = max(single["certificate"] for single in each)
+    assert path.evaluate(coefs, intercepts)["certificate"] == pytest.approx(worst)
 
 
 @pytest.mark.parametrize("name", PATHS)
@@ -149,7 +162,7 @@ def test_the_last_group_is_shorter(pose):
 @pytest.mark.parametrize("name", ["lasso_cv", "logistic_cv"])
 def test_cross_validation_is_judged_at_the_chosen_alpha(pose, name):
     problem = pose(name, n_folds=3, fit_intercept=True)
-    assert problem.at_defaults and not problem.is_path and name == f"{problem.base}_cv"
+    assert problem.is_cv and not problem.is_path and name == f"{problem.base}_cv"
     assert np.bincount(problem.folds).tolist() == [10, 10, 10]
     if problem.classification:
         assert np.bincount(problem.folds[problem.y < 0]).tolist() == [3, 3, 3]
@@ -176,14 +189,15 @@ def test_cross_validation_is_judged_at_the_chosen_alpha(pose, name):
     ],
 )
 def test_targets(name, y, expected):
-    assert np.array_equal(make_problem(name, np.eye(len(y)), y).y, expected)
+    assert np.array_equal(make_problem(name, np.eye(len(y)), y, simulated=True).y, expected)
 
 
 def test_derived_targets_follow_the_data_and_repeat():
     y = np.random.default_rng(1).normal(-5, 100, 500)
-    counts, survival = (make_problem(name, y[:, None], y).y for name in ("poisson", "cox"))
-    assert np.array_equal(counts, make_problem("poisson", y[:, None], y).y)
-    assert np.array_equal(survival, make_problem("cox", y[:, None], y).y)
+    counts, survival, *again = (
+        make_problem(name, y[:, None], y, simulated=True).y for name in ("poisson", "cox") * 2
+    )
+    assert np.array_equal(counts, again[0]) and np.array_equal(survival, again[1])
     assert sm.GLM(counts, zscore(y), sm.families.Poisson()).fit().params == pytest.approx(
         [1], abs=0.15
     )
@@ -199,11 +213,11 @@ def test_derived_targets_follow_the_data_and_repeat():
         ("cox", [[1, 0], [2, 0]], {}, "every time is censored"),
         ("cox_path", [1, 2], {"fit_intercept": True}, "takes no fit_intercept"),
         ("poisson", [0, 0], {"fit_intercept": True}, "every count is 0"),
-        ("poisson", [-1, -1], {}, "one value"),
+        ("poisson", [-1, -1], {"simulated": True}, "one value"),
         ("multinomial", [3, 3], {}, "one value"),
         ("group_lasso", [1, 2], {"group_size": 0}, "whole number"),
         ("poisson_path", [1, 2], {"reg": 1}, "poisson_path needs reg below 1"),
-        ("lasso_cv", [1, 2], {"reg": 0.1}, "takes no reg"),
+        ("lasso_cv", [1, 2], {"reg": 1, "n_folds": 2}, "needs reg below 1"),
         ("lasso_cv", [1, 2], {}, "n_folds must be from 2"),
         ("logistic_cv", [1, 2], {"n_folds": 2}, "2 samples of each class"),
     ],

@@ -5,7 +5,7 @@ import subprocess
 import sys
 import time
 import zipfile
-from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import psutil
@@ -15,12 +15,14 @@ from scipy import sparse
 
 from benchmark_sparse_glm.cli import main
 from benchmark_sparse_glm.data import simulate
-from benchmark_sparse_glm.peers.blitz import Blitz
-from benchmark_sparse_glm.peers.child import Child
-from benchmark_sparse_glm.peers.elsewhere import Adelie
-from benchmark_sparse_glm.peers.external import serve
-from benchmark_sparse_glm.suite import environments, make_problem
+from benchmark_sparse_glm.measure import plugins
+from benchmark_sparse_glm.measure.worker import COMMAND, Died, Raised, Worker
+from benchmark_sparse_glm.peers import elsewhere
+from benchmark_sparse_glm.suite import benchmark_dir, environments, make_problem
 
+Adelie, Blitz, GlmnetR = (
+    plugins.solvers(benchmark_dir())[name].kind for name in ("adelie", "blitz", "glmnet-r")
+)
 PEER = """
 import os
 
@@ -40,7 +42,7 @@ def fit(tol, **arrays):
 @pytest.fixture
 def script(tmp_path):
     (tmp_path / "peer.py").write_text(PEER)
-    return tmp_path / "peer.py"
+    return str(tmp_path / "peer.py")
 
 
 def eventually(condition):
@@ -57,37 +59,37 @@ def has_ended(pid):
         return True
 
 
-def test_arrays_travel_whole_and_keep_their_layout(script):
+@pytest.mark.parametrize("numpy_1", [False, True])
+def test_arrays_travel_whole_and_keep_their_layout(script, numpy_1):
+    if numpy_1 and Adelie.missing():
+        pytest.skip("adelie's environment is not built")
+    command = [str(environments.interpreter("adelie")), "-I", COMMAND[-1]] if numpy_1 else COMMAND
     X = np.random.default_rng(0).random((300, 200))  # more than a pipe holds
     dense = {"C": X, "F": X.T, "strided": X[::2, ::3], "empty": X[:0], "codes": np.arange(3)}
-    child = Child.spawn(Path(sys.executable), script)
-    child.load(**dense, columns=sparse.csc_matrix(X))
-    child.fit(1)
-    answer = child.answer()
+    with Worker(1, command) as worker:
+        answer, _ = worker.call(script, {"tol": 1, "columns": sparse.csc_matrix(X), **dense})
     for name, array in dense.items():
         np.testing.assert_array_equal(answer[name], array, strict=True)
     assert answer["F"].flags.f_contiguous and answer["C"].flags.c_contiguous
     assert answer["columns"].format == "csc" and (answer["columns"].toarray() == X).all()
     assert answer["threads"] == "1"
-    pid = child.pid
-    del child
-    assert has_ended(pid)
+    assert has_ended(worker.child.pid) and has_ended(worker.guard.pid)
 
 
 def test_an_error_and_a_crash_are_told_apart(script):
-    child = Child.spawn(Path(sys.executable), script)
-    with pytest.raises(RuntimeError, match="ValueError: too loose"):
-        child.fit(2)
-    child.fit(1)
-    with pytest.raises(RuntimeError, match="crashed"):
-        child.fit(3)
+    with Worker() as worker:
+        with pytest.raises(Raised, match="ValueError: too loose"):
+            worker.call(script, {"tol": 2})
+        worker.call(script, {"tol": 1})
+        with pytest.raises(Died, match="crashed"):
+            worker.call(script, {"tol": 3})
 
 
 def test_a_busy_child_ends_when_its_parent_is_killed(script, tmp_path):
     code = (
-        "import sys; from benchmark_sparse_glm.peers.child import Child\n"
-        "child = Child.spawn(sys.executable, sys.argv[1]); print(child.pid, flush=True)\n"
-        "child.load(started=sys.argv[2]); child.fit(4)"
+        "import sys; from benchmark_sparse_glm.measure.worker import Worker\n"
+        "worker = Worker(); print(worker.child.pid, flush=True)\n"
+        "worker.call(sys.argv[1], {'started': sys.argv[2], 'tol': 4})"
     )
     started = tmp_path / "started"
     with subprocess.Popen([sys.executable, "-c", code, script, started], stdout=-1) as parent:
@@ -100,34 +102,35 @@ def test_a_busy_child_ends_when_its_parent_is_killed(script, tmp_path):
 @pytest.mark.skipif(bool(Blitz.missing()), reason="blitzl1 is not installed")
 def test_blitz_leaks_in_children_that_are_replaced():
     problem = make_problem("lasso", *simulate.text(100, 400_000, 10, 0), reg=0.5)
-    before = {child.pid for child in psutil.Process().children()}
-    solver, seen = Blitz(), set()
+    solver, seen = Blitz(), []
     solver.set_objective(problem)
     for _ in range(4):
         solver.run(1e-8)
+        seen.append(elsewhere.workers["blitz"].child.pid)
         assert problem.evaluate(**solver.get_result())["certificate"] < 1e-6
-        seen.add(frozenset(child.pid for child in psutil.Process().children()) - before)
-    assert len(seen) == 2
-    solver.release()
-    assert all(has_ended(pid) for pids in seen for pid in pids)
+    assert len(set(seen)) == 2 and has_ended(seen[0])
 
 
-@pytest.mark.skipif(bool(Adelie.missing()), reason="adelie's environment is not built")
-def test_the_next_solver_takes_over_the_child_and_no_array_travels_in_a_run(pose, monkeypatch):
-    first = Adelie()
-    first.set_objective(pose("lasso"))
-    del first
-    children = psutil.Process().children()
-    solver, problem = Adelie(), pose("logistic")
-    solver.set_objective(problem)
-    assert psutil.Process().children() == children
-    sent, send = [], serve.send
-    monkeypatch.setattr(
-        serve, "send", lambda to, message: sent.append(message) or send(to, message)
-    )
+def test_only_the_childs_own_fit_is_timed(pose, monkeypatch):
+    class Prompt:
+        def call(self, script, options, timeout):
+            return {"coefs": np.zeros((1, 40)), "intercepts": np.zeros(1)}, 3.0
+
+    monkeypatch.setitem(elsewhere.workers, "adelie", Prompt())
+    solver = Adelie()
+    solver.set_objective(pose("lasso"))
+    monkeypatch.setattr(elsewhere, "time", Mock(perf_counter=Mock(side_effect=[10.0, 15.0])))
     solver.run(1e-8)
-    assert sent == [{"tol": 1e-8}]
-    assert problem.evaluate(**solver.get_result())["certificate"] < 1e-6
+    assert solver.transfer_seconds == 2
+
+
+@pytest.mark.skipif(bool(GlmnetR.missing()), reason="R's glmnet is not installed")
+def test_an_error_in_r_is_reported_and_the_next_fit_runs(pose):
+    problem = pose("logistic")
+    lonely = make_problem("logistic", problem.X, np.arange(30) == 0)
+    with pytest.raises(Raised, match="R: .*class has 1 or 0 observations"):
+        GlmnetR().fit(lonely, 1e-8)
+    assert problem.evaluate(*GlmnetR().fit(problem, 1e-8)[:2])["certificate"] < 1e-6
 
 
 @pytest.fixture

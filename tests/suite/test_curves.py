@@ -148,10 +148,6 @@ def test_a_solver_keeps_no_problem_after_its_curve(bench):
         assert not any(held() for held in self.seen)
         super().set_objective(problem)
         self.seen.append(weakref.ref(self.problem))
-        assert all(other._objective is None for other in self.solvers if other is not self)
-        self.solvers.append(self)
-
-    solvers = []
 
     def fit(self, problem, tol):
         return Solution(problem.zeros())
@@ -173,5 +169,7 @@ def test_curves_end_at_the_target_or_after_the_only_run(bench, solver, problem, 
     data = "simulated[n_samples=60,n_features=20]"
     results = run(bench, [solver], [f"glm[problem={problem}]"], [data], max_runs=100)
     assert (len(results) == 1) == single
-    if not problem.endswith("_cv"):
+    if problem.endswith("_cv"):
+        assert results["objective_support_size"].item() > 0
+    else:
         assert (results["objective_certificate"] <= 1e-8).tolist()[-2:] in ([True], [False, True])

@@ -140,16 +140,49 @@ def test_zero_is_a_solution_only_from_alpha_max_up(pose, name):
     assert below.evaluate(below.zeros())["certificate"] > 1e-3
 
 
+@pytest.mark.parametrize("fit_intercept", [False, True])
+def test_logistic_mcp_against_finite_differences(pose, fit_intercept):
+    problem = pose("logistic_mcp", shape=(80, 6), fit_intercept=fit_intercept)
+
+    def value(coef):
+        losses = np.log1p(np.exp(-problem.y * (problem.X @ coef + 0.3 * fit_intercept)))
+        return losses.mean() + textbook_penalty(problem, abs(coef)).sum()
+
+    coef = np.array([0.01, -0.02, 1, -2, 0.5, 0.03])
+    row = problem.evaluate(coef, 0.3 * fit_intercept)
+    assert row["value"] == pytest.approx(value(coef))
+    if not fit_intercept:
+        slopes = optimize.approx_fprime(coef, value)
+        assert row["certificate"] == pytest.approx(abs(slopes).max() / problem.alpha_max, 1e-4)
+    null = np.zeros(6), fit_intercept * np.log(np.sum(problem.y > 0) / np.sum(problem.y < 0))
+    for reg, violation in ((1.001, 0), (0.9, 0.1)):
+        near = pose("logistic_mcp", shape=(80, 6), fit_intercept=fit_intercept, reg=reg)
+        assert near.evaluate(*null)["certificate"] == pytest.approx(violation, abs=1e-12)
+
+
+@pytest.mark.parametrize("name", ["mcp", "scad"])
+def test_a_non_convex_path_has_the_mean_value_and_the_worst_violation(pose, name):
+    options = {"shape": (40, 8), "fit_intercept": True}
+    path = pose(f"{name}_path", reg=0.2, **options)
+    points = [pose(name, reg=alpha / path.alpha_max, **options) for alpha in path.alphas]
+    values, coefs, intercepts = map(np.array, zip(*map(brute_force_descent, points), strict=True))
+    row = path.evaluate(sparse.csr_array(coefs), intercepts)
+    assert row["value"] == pytest.approx(values.mean()) and row["certificate"] < 1e-6
+    coefs[2] *= 1.01
+    assert path.evaluate(coefs, intercepts)["certificate"] > 1e-3
+
+
 @pytest.mark.parametrize("name", sorted(load_problems()))
 def test_storage_and_units_change_nothing_and_nan_never_passes(pose, name):
     options = {"fit_intercept": "fit_intercept" in load_problems()[name].defaults}
-    chosen = {"alpha": 0.1} if load_problems()[name].at_defaults else {}
+    chosen = {"alpha": 0.1} if load_problems()[name].is_cv else {}
     dense, stored = pose(name, **options), pose(name, is_sparse=True, **options)
     coef = np.random.default_rng(0).standard_normal(dense.zeros().shape)
     row = dense.evaluate(coef, **chosen)
     assert stored.evaluate(coef, **chosen) == pytest.approx(row)
     assert stored.X.indices.dtype == np.int32
-    if name != "enet" and hasattr(dense, "target") and not chosen:  # those homogeneous in y
+    homogeneous = name != "enet" and hasattr(dense, "target") and not dense.classification
+    if homogeneous and not chosen:
         scaled = make_problem(name, dense.X, 1e8 * dense.y, **dense.parameters)
         assert scaled.evaluate(1e8 * coef)["certificate"] == pytest.approx(row["certificate"])
     with np.errstate(invalid="ignore"):
@@ -174,7 +207,7 @@ def test_scaling_handles_flat_columns_and_leaves_the_data_alone(storage):
     ],
 )
 def test_labels(y, signs):
-    assert make_problem("svm", np.eye(4), y).y.tolist() == signs
+    assert make_problem("svm", np.eye(4), y, simulated=True).y.tolist() == signs
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,7 @@ def test_every_problem_and_parameter_can_be_selected(Objective, data):
     assert Objective.get_all_parameter_values("problem") == sorted(load_problems())
     for name, kind in load_problems().items():
         given = {**data, "y": data["X"][:, :2].toarray()} if kind.multitask else data
+        given = {**given, "simulated": True}
         objective = posed(Objective, given, problem=name, **kind.defaults)
         row = objective.evaluate_result(**objective.get_one_result())
         assert row["certificate"] > 0.1

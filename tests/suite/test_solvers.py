@@ -9,10 +9,11 @@ import pytest
 from numba import njit
 from numba.core import event
 from scipy import sparse
+from sklearn import linear_model
 from sklearn.datasets import load_svmlight_file
+from sklearn.model_selection import GridSearchCV, PredefinedSplit
 
 from benchmark_sparse_glm.baselines import cd
-from benchmark_sparse_glm.peers.celer import Celer
 from benchmark_sparse_glm.peers.reference import Reference
 from benchmark_sparse_glm.peers.scikit_learn import ScikitLearn
 from benchmark_sparse_glm.suite import (
@@ -28,7 +29,15 @@ PLUG_INS = [runpy.run_path(str(file))["Solver"] for file in benchmark_dir().glob
 KINDS = {k.name: k for k in PLUG_INS if k.sampling_strategy == "tolerance" and not k.parameters}
 # Upstream compiles for about five seconds per problem and storage, so it gets a sample.
 UPSTREAM = "skglm-upstream"
-SAMPLE = ("mcp", "lasso_path", "lasso_cv", "cox_path", "group_lasso")
+SAMPLE = (
+    "mcp_path",
+    "logistic_mcp_path",
+    "mcp",
+    "lasso_path",
+    "lasso_cv",
+    "cox_path",
+    "group_lasso",
+)
 PAIRS = sorted(
     (solver, name)
     for solver, kind in KINDS.items()
@@ -79,7 +88,8 @@ def variations(solver, name):
 def test_solver_reaches_the_target_and_leaves_the_data_alone(pose, plug_in, solver, name):
     solver, ran = plug_in(solver), 0
     for is_sparse, fit_intercept in variations(solver, name):
-        problem, twin = (pose(name, is_sparse, fit_intercept=fit_intercept) for _ in "ab")
+        shape = (40, 30) if solver.name == "sklearn-gram" else (30, 40)
+        problem, twin = (pose(name, is_sparse, shape, fit_intercept=fit_intercept) for _ in "ab")
         if not solver.skip(problem)[0]:
             assert reaches(solver, problem)
             assert abs(problem.X - twin.X).max() == 0 and np.array_equal(problem.y, twin.y)
@@ -88,17 +98,29 @@ def test_solver_reaches_the_target_and_leaves_the_data_alone(pose, plug_in, solv
 
 
 @pytest.mark.parametrize(("solver", "name"), [pair for pair in PAIRS if "_cv" in pair[1]])
-def test_cross_validation_returns_the_refit_at_its_choice(plug_in, solver, name):
+def test_cross_validation_chooses_as_scikit_learns_search_does(plug_in, solver, name):
+    problem, alpha = searched(name, intercept=(solver, name) != ("celer", "logistic_cv"))
+    row = judged(plug_in(solver), problem, 1e-7)
+    assert row["alpha"] == pytest.approx(alpha) and row["certificate"] < 1e-4
+
+
+@functools.cache
+def searched(name, intercept):
+    """A problem whose best alpha lies inside its grid, and that alpha."""
     rng = np.random.default_rng(0)
     X = rng.standard_normal((150, 20))
     y = X[:, :3].sum(axis=1) + 2 * rng.standard_normal(150) + 1
-    problem = make_problem(name, X, y, fit_intercept=True)
-    solver = plug_in(solver)
-    row = judged(solver, problem, 1.0)
-    assert 0.02 < row["alpha"] / problem.alpha_max < 0.6
-    # Default tolerances are loose, so compare with how the refit does at another alpha.
-    wrong = problem.evaluate(**solver.get_result() | {"alpha": row["alpha"] / 2})
-    assert row["certificate"] < wrong["certificate"] / 5
+    problem = make_problem(name, X, y, simulated=True, fit_intercept=intercept, n_alphas=6)
+    grid, scoring = {"alpha": problem.alphas}, "neg_mean_squared_error"
+    model = linear_model.Lasso(tol=1e-10)
+    if problem.classification:  # each fold trains on 120 samples
+        grid, scoring = {"C": 1 / (120 * problem.alphas)}, "neg_log_loss"
+        model = linear_model.LogisticRegression(**ScikitLearn()._logistic_options(problem))
+        model.set_params(l1_ratio=1, tol=1e-6, max_iter=10_000)
+    search = GridSearchCV(model, grid, scoring=scoring, cv=PredefinedSplit(problem.folds))
+    best = search.fit(X, problem.y).best_index_
+    assert 0 < best < 5
+    return problem, problem.alphas[best]
 
 
 @pytest.mark.parametrize("solver", [solver for solver, name in PAIRS if name == "multinomial"])
@@ -137,6 +159,21 @@ def test_benchopt_install_collects_what_a_solver_lacks(monkeypatch):
     assert KINDS["glum"].collect()[0] == []
     monkeypatch.setattr("benchmark_sparse_glm.suite.fingerprint.version", lambda name: None)
     assert KINDS["glum"].collect()[0] == ["pip::glum"]
+
+
+@pytest.mark.parametrize("name", ["lasso", "logistic"])
+def test_cyanures_working_sets(pose, plug_in, name):
+    assert reaches(plug_in("cyanure"), pose(name, shape=(30, 1100), reg=0.5))
+
+
+def test_r_is_skipped_with_its_install_command(pose, monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert KINDS["glmnet-r"]().skip(pose("lasso"))[1].endswith("-c conda-forge r-glmnet")
+
+
+def test_our_own_methods_are_not_called_published():
+    own = "admm blitz-like cd fireworks-like fista l-bfgs-b reweighted-l1 sdca skglm skglm-paper"
+    assert sorted(kind.name for kind in PLUG_INS if not kind.published) == own.split()
 
 
 def test_only_this_projects_solver_is_ours():
@@ -206,7 +243,7 @@ def test_real_text_is_solved_and_peers_agree(text, name):
     problem = make_problem(name, *text, **({"C": 0.1} if name == "svm" else {"reg": 0.1}))
     ours = judged(Reference(), problem, 1e-7)
     assert ours["certificate"] <= 1e-6
-    for peer in (ScikitLearn(), Celer()):
+    for peer in (ScikitLearn(), KINDS["celer"]()):
         if not peer.skip(problem)[0]:
             theirs = problem.evaluate(*peer.fit(problem, 1e-4)[:2])
             assert abs(theirs["value"] - ours["value"]) <= 1e-6 * problem.null_value

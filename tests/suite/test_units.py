@@ -33,8 +33,8 @@ def data(name, units, storage=np.asarray):
 
 
 def pose_at(alpha, name, X, y, **parameters):
-    alpha_max = make_problem(name, X, y, **parameters).alpha_max
-    return make_problem(name, X, y, reg=alpha / alpha_max, **parameters)
+    alpha_max = make_problem(name, X, y, simulated=True, **parameters).alpha_max
+    return make_problem(name, X, y, simulated=True, reg=alpha / alpha_max, **parameters)
 
 
 @pytest.mark.parametrize("units", UNITS)
@@ -90,7 +90,9 @@ def test_a_columns_mean_changes_nothing(name, storage):
     X = np.round(X * 64) / 64  # so that adding the means is exact
     means = 2.0 ** np.array([30, 30, 20, 10, 0, 30, 5, 40])
     options = {"reg": 0.1, "fit_intercept": name != "cox"}
-    near, far = (make_problem(name, storage(X + shift), y, **options) for shift in (0, means))
+    near, far = (
+        make_problem(name, storage(X + shift), y, simulated=True, **options) for shift in (0, means)
+    )
     assert far.alpha_max == pytest.approx(near.alpha_max, rel=1e-12 if far.convex else 1e-6)
     coef = np.round(np.random.default_rng(0).normal(0, 8, near.zeros().shape)) / 64
     intercept = -sparse.csr_array(far.X - near.X).toarray()[0] @ coef * far.fit_intercept
@@ -120,7 +122,7 @@ def test_violations(storage, fit_intercept, units):
 @pytest.mark.parametrize("storage", [np.asarray, sparse.csr_array])
 def test_svm(storage, units):
     X, y = data("svm", units)
-    problem = make_problem("svm", storage(X), y)
+    problem = make_problem("svm", storage(X), y, simulated=True)
     spreads = np.maximum(np.sqrt(np.mean(X**2, axis=0)), 1)
     v, slack = cp.Variable(P), cp.Variable(N, nonneg=True)
     margins = cp.multiply(problem.y, X / spreads @ v) >= 1 - slack

@@ -14,6 +14,7 @@ from benchmark_sparse_glm.measure.gate import fit
 from benchmark_sparse_glm.measure.record import read_json
 from benchmark_sparse_glm.measure.table import grid, write_text
 from benchmark_sparse_glm.suite import Problem
+from benchmark_sparse_glm.suite.judge import announce_target
 
 FORMAT = 1
 UPDATE = "sparse-glm counts --update"
@@ -22,10 +23,11 @@ UPDATE = "sparse-glm counts --update"
 CASE_MARGIN, MEAN_MARGIN, SPARE_ITERATIONS = 1.35, 1.1, 2
 
 
-def pose(case: Case) -> Problem:
-    problem = case.pose()
-    if problem.at_defaults:
+def pose(case: Case, benchmark: Path | None = None) -> Problem:
+    problem = case.pose(benchmark)
+    if problem.is_cv:
         raise SuiteError(f"case {case.name}: fits and paths are tracked, not cross-validation")
+    announce_target(case.name, problem.derived)
     return problem
 
 
@@ -37,7 +39,11 @@ def count_work(case: Case, problem: Problem) -> dict[str, Any]:
         fit.judge(problem, reply["answer"])
     except fit.WrongAnswer as error:
         raise fit.WrongAnswer(f"{case.name}: {error}") from None
-    return {"settings": case.settings, "work": reply["work"]}
+    return describe(case, problem) | {"work": reply["work"]}
+
+
+def describe(case: Case, problem: Problem) -> dict[str, Any]:
+    return {"settings": case.settings} | ({"target": problem.derived} if problem.derived else {})
 
 
 def measure(cases: Sequence[Case]) -> dict[str, Any]:

@@ -9,14 +9,18 @@ from benchmark_sparse_glm.measure.gate.revision import Revision
 from benchmark_sparse_glm.measure.gate.verdict import CONFIDENCE, Outcome, Side, exit_status
 from benchmark_sparse_glm.measure.machine import describe_machine, versions
 from benchmark_sparse_glm.measure.table import grid, seconds, setting
+from benchmark_sparse_glm.suite.judge import GIVEN
 
-FORMAT = 1
+FORMAT = 2
 HEADLINES = ("No regression", "Regression", "Could not measure")
 _DETAILS: dict[str, Callable[[Side], str]] = {
     "Time": lambda side: seconds(statistics.median(side.seconds)) if side.seconds else "-",
+    "Peak memory": lambda side: f"{(side.peak_bytes or 0) / 1e6:.1f} MB",
+}
+_OF_PLUGIN = {"Budget": lambda side: f"{side.budget:g}"}
+_OF_OURS: dict[str, Callable[[Side], str]] = {
     "Passes": lambda side: str(side.work["passes"]),
     "Outer iterations": lambda side: str(side.work["outer_iterations"]),
-    "Peak memory": lambda side: f"{(side.peak_bytes or 0) / 1e6:.1f} MB",
     "First fit": lambda side: seconds(side.first_fit_seconds or 0),
 }
 
@@ -36,15 +40,14 @@ class Summary:
         return f"{self._sides()}\n\n{self._verdicts()}\n\n{HEADLINES[self.status]}."
 
     def markdown(self) -> str:
-        details = [
-            [o.name, *(_change(o, show) for show in _DETAILS.values())] for o in self.outcomes
-        ]
+        shown = _DETAILS | (_OF_PLUGIN if self.head.plugin else _OF_OURS)
+        details = [[o.name, *(_change(o, show) for show in shown.values())] for o in self.outcomes]
         parts = (
             f"## {HEADLINES[self.status]}",
             self._sides(),
             self._verdicts(),
             f"Ratios are head over base. The threshold is {100 * self.threshold:g}%.",
-            grid(["Base → head", *_DETAILS], details),
+            grid(["Base → head", *shown], details),
             setting(describe_machine(), versions()),
         )
         return "\n\n".join(parts) + "\n"
@@ -52,6 +55,7 @@ class Summary:
     def record(self) -> dict[str, Any]:
         return {
             "format": FORMAT,
+            "plugin": self.head.plugin and self.head.plugin.as_posix(),
             "status": self.status,
             "threshold": self.threshold,
             "confidence": CONFIDENCE,
@@ -67,11 +71,12 @@ class Summary:
     def _case(self, outcome: Outcome) -> dict[str, Any]:
         verdict, reason = outcome.verdict(self.threshold)
         ratio = outcome.interval()
-        fields = ("error", "value", "work", "peak_bytes", "first_fit_seconds", "seconds")
+        fields = ("error", "value", "work", "peak_bytes", "first_fit_seconds", "seconds", "budget")
         return {
             "verdict": verdict,
             "reason": reason,
             "time_ratio": ratio and ratio._asdict(),
+            "target": outcome.derived or GIVEN,
             "rounds": len(outcome.log_ratios),
             "base": {name: getattr(outcome.base, name) for name in fields},
             "head": {name: getattr(outcome.head, name) for name in fields},
@@ -82,19 +87,21 @@ class Summary:
             [side, found.name, (found.commit or "-")[:12], found.digest]
             for side, found in (("base", self.base), ("head", self.head))
         ]
-        return grid(["Side", "Revision", "Commit", "Digest of the imported code"], rows)
+        return grid(["Side", "Revision", "Commit", "Digest of its files"], rows)
 
     def _verdicts(self) -> str:
         rows = []
         for outcome in self.outcomes:
             ratio, base, head = outcome.interval(), outcome.base, outcome.head
             time = f"{ratio.estimate:.2f} ({ratio.low:.2f} to {ratio.high:.2f})" if ratio else "-"
-            entries = "-"
+            work = "-"
             if not (base.error or head.error):
-                entries = f"{head.work['entries'] / max(1, base.work['entries']):.2f}"
+                old, new = (side.budget or max(1, side.work["entries"]) for side in (base, head))
+                work = f"{old:g} → {new:g}" if head.budget else f"{new / old:.2f}"
             verdict = ": ".join(filter(None, outcome.verdict(self.threshold)))
-            rows.append([outcome.name, time, entries, verdict])
-        return grid(["Case", f"Time ratio ({CONFIDENCE:.0%})", "Entries ratio", "Verdict"], rows)
+            rows.append([outcome.name, time, work, verdict])
+        work = "Budget" if self.head.plugin else "Entries ratio"
+        return grid(["Case", f"Time ratio ({CONFIDENCE:.0%})", work, "Verdict"], rows)
 
 
 def _change(outcome: Outcome, show: Callable[[Side], str]) -> str:

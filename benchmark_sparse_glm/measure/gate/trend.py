@@ -3,26 +3,31 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from benchmark_sparse_glm import style
+from benchmark_sparse_glm.figures.labels import legend_label
+from benchmark_sparse_glm.measure.plugins import OURS
 
 COLOURS = (style.BLUE, style.VERMILION, style.GREEN, style.PINK, style.BLACK, style.ORANGE)
 MARKERS = "os^Dv"
 MAX_TICKS = 10
-PANELS: dict[str, Callable[[dict[str, Any]], float | None]] = {
-    "Our time over scikit-learn's": lambda case: case["ratio"],
-    "Entries touched": lambda case: case["work"]["entries"],
-}
+
+Value = Callable[[dict[str, Any]], float | None]
 
 
-def relative(
-    records: Sequence[dict[str, Any]], name: str, value: Callable[[dict[str, Any]], float | None]
-) -> list[float]:
+def panels(records: Sequence[dict[str, Any]]) -> dict[str, Value]:
+    """Only our solver counts its work."""
+    ratio: dict[str, Value] = {"Time over scikit-learn's": lambda case: case["ratio"]}
+    if records[-1]["solver"] == OURS:
+        return ratio | {"Entries touched": lambda case: case["work"]["entries"]}
+    return ratio | {"Seconds": lambda case: case["seconds"]}
+
+
+def relative(records: Sequence[dict[str, Any]], name: str, value: Value) -> list[float]:
     """A case's values over its first one. Runs in which it was defined otherwise are NaN."""
     cases = [record["cases"].get(name) for record in records]
     settings = next(case["settings"] for case in reversed(cases) if case)
@@ -31,16 +36,17 @@ def relative(
     return [v / first if v else math.nan for v in values]
 
 
-def plot(records: Sequence[dict[str, Any]], path: Path) -> None:
+def draw(records: Sequence[dict[str, Any]]) -> Figure:
     figure = Figure(figsize=(10, 7), layout="constrained")
-    panels = figure.subplots(len(PANELS), sharex=True)
+    figure.suptitle(style.plain(legend_label(records[-1]["solver"])))
+    grid = figure.subplots(2, sharex=True)
     names = list(dict.fromkeys(name for record in records for name in record["cases"]))
     changes = [
         k - 0.5
         for k, (old, new) in enumerate(itertools.pairwise(records), 1)
         if any(old.get(key) != new.get(key) for key in ("machine", "versions"))
     ]
-    for axes, (title, value) in zip(panels, PANELS.items(), strict=True):
+    for axes, (title, value) in zip(grid, panels(records).items(), strict=True):
         for name, colour, marker in zip(names, itertools.cycle(COLOURS), itertools.cycle(MARKERS)):
             series = relative(records, name, value)
             axes.plot(series, color=colour, marker=marker, markersize=4, label=style.plain(name))
@@ -57,10 +63,9 @@ def plot(records: Sequence[dict[str, Any]], path: Path) -> None:
         axes.yaxis.set_minor_formatter(NullFormatter())
         axes.grid(alpha=0.3)
     ticks = range(len(records) - 1, -1, -math.ceil(len(records) / MAX_TICKS))
-    panels[-1].set_xticks(ticks, [_label(records[k]) for k in ticks], fontsize=8)
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(path, dpi=120)
+    grid[-1].set_xticks(ticks, [_label(records[k]) for k in ticks], fontsize=8)
+    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside right upper")
+    return figure
 
 
 def _label(record: dict[str, Any]) -> str:

@@ -25,6 +25,7 @@ class Side:
     died: bool = False
     wrong: bool = False
     value: float | None = None
+    budget: float | None = None  # a plug-in's tolerance or iterations; it has no counts of work
     work: dict[str, int] = field(default_factory=dict)
     peak_bytes: int | None = None
     first_fit_seconds: float | None = None
@@ -46,6 +47,7 @@ class Outcome:
     base: Side = field(default_factory=Side)
     head: Side = field(default_factory=Side)
     log_ratios: list[float] = field(default_factory=list)
+    derived: str = ""  # how the target was made from simulated data, if it was
 
     def interval(self) -> Interval | None:
         """Student's interval over rounds. Fits in one process share its luck, and count once."""
@@ -59,6 +61,8 @@ class Outcome:
     def verdict(self, threshold: float) -> tuple[str, str]:
         """A word and its reason. "unclear" and "more work" may change with more rounds."""
         base, head = self.base, self.head
+        if all(str(side.error).startswith("Skipped: ") for side in (base, head)):
+            return "skipped", str(head.error).removeprefix("Skipped: ")
         if head.error:
             # If neither side runs at all, the fault may be the machine's or the case's.
             blameless = base.error and not head.wrong
@@ -74,7 +78,7 @@ class Outcome:
             return "failed", f"its objective is {head.value / base.value - 1:.0%} above the base's"
 
         ratio = self.interval()
-        more_work = head.work["entries"] > (1 + threshold) * base.work["entries"]
+        more_work = head.work.get("entries", 0) > (1 + threshold) * base.work.get("entries", 0)
         # Noise cannot settle a ratio right at the threshold, so the interval need only exclude
         # half of it for an alarm, or twice it for a pass. More work forfeits that leeway.
         if ratio and ratio.estimate > 1 + threshold and ratio.low > 1 + threshold / 2:
@@ -84,7 +88,7 @@ class Outcome:
             return "faster" if ratio.high < 1 / (1 + threshold / 2) else "ok", ""
         if more_work:
             return "more work", "it touches more entries, and the times do not clear it"
-        return "unclear", "the times are too noisy to tell, and it touches no more entries"
+        return "unclear", "the times are too noisy to tell"
 
     def is_open(self, threshold: float) -> bool:
         return self.verdict(threshold)[0] in ("unclear", "more work")
@@ -94,4 +98,4 @@ def exit_status(verdicts: list[str]) -> int:
     """1 for a regression; else 2 if a case could not be measured, or none was compared; else 0."""
     if any(verdict in REGRESSIONS for verdict in verdicts):
         return 1
-    return 2 if "error" in verdicts or set(verdicts) <= {"new"} else 0
+    return 2 if "error" in verdicts or set(verdicts) <= {"new", "skipped"} else 0

@@ -40,6 +40,7 @@ class Plan:
     grid: dict[str, Any] = field(default_factory=dict)
     cap: float = 30.0
     lead: float = 100.0
+    reach: float = 10.0
 
     def add_files(self, files: Sequence[Path], counts: Sequence[Path]) -> list[str]:
         """Put users' files first, under their own names, and return those."""
@@ -75,7 +76,6 @@ class Plan:
         if unknown := set(work) - set(problems):
             raise SuiteError(f"unknown work {min(unknown)!r}; choose from {', '.join(problems)}")
         on_grid = self.grid.get("problems", [])
-        # A folder from an earlier version has fewer problems than the plans name.
         names = [n for n in dict.fromkeys(work or [*self.cases, *on_grid]) if n in problems]
         for key, values in levels.items():
             if any(values) and not any(key in problems[name].defaults for name in names):
@@ -140,14 +140,14 @@ def read_plan(name: str) -> Plan:
         raise SuiteError(f"{path}: a plan can extend only {', '.join(NAMES)}")
     plan = read_plan(parent) if parent else Plan()
     for key, value in stored.items():
-        if key in ("cap", "lead") and _is_positive(value):
+        if key in ("cap", "lead", "reach") and _is_positive(value):
             setattr(plan, key, float(value))
         elif key in ("data", "cases", "grid") and isinstance(value, dict):
             getattr(plan, key).update(value)
         else:
             raise SuiteError(
                 f"{path}: {key} is none of the tables data, cases and grid, "
-                "nor a positive number cap or lead"
+                "nor a positive number cap, lead or reach"
             )
     if fault := _fault(plan):
         raise SuiteError(f"{path}: {fault}")

@@ -10,11 +10,12 @@ from typing import Any
 from scipy import sparse
 
 from benchmark_sparse_glm.data.plugin import fingerprint
-from benchmark_sparse_glm.errors import SuiteError
+from benchmark_sparse_glm.errors import SuiteError, WrongTarget
 from benchmark_sparse_glm.measure import record
 from benchmark_sparse_glm.measure.case import Data, Unavailable, load_data
 from benchmark_sparse_glm.measure.entrant import Entrant, Field
 from benchmark_sparse_glm.measure.machine import describe_machine, versions
+from benchmark_sparse_glm.measure.plugins import OURS
 from benchmark_sparse_glm.measure.race import Race, measures_of
 from benchmark_sparse_glm.measure.record import Row, Table
 from benchmark_sparse_glm.measure.speed import page
@@ -39,11 +40,14 @@ class TableRun:
     field: Field
     cap: float
     lead: float
+    reach: float
     out: Path
     retime: bool = False
+    patient: Sequence[str] = ()  # the peers that get the whole cap
 
     def __post_init__(self) -> None:
         self.table = record.read_table(self.out) if self.out.exists() else Table()
+        self.subject = self.field.ours.name
         self.loaded: dict[str, tuple[Data, str]] = {}
         self.versions, self.code = versions(self.root), solver_code()
         adapters = [LIBRARY / name for name in ("peers", "baselines")]
@@ -67,7 +71,8 @@ class TableRun:
                 self.table.rows[key] = row
                 self.table.skipped.pop(key, None)
                 self._save()
-            echo(f"[{count}/{len(cases)}] {key}: {page.one_line(row)} ({timing.seconds:.0f} s)")
+            times = page.one_line(row, self.subject)
+            echo(f"[{count}/{len(cases)}] {key}: {times} ({timing.seconds:.0f} s)")
             self.field.keep_for({later.work for later in cases[count:]})
         if not rows:
             raise SuiteError(f"no case could be raced: {reasons[0]}")
@@ -76,15 +81,16 @@ class TableRun:
 
     def _save(self) -> None:
         self.table.write(self.out)
-        write_text(self.out.with_suffix(".md"), page.page(self.table))
+        write_text(self.out.with_suffix(".md"), page.page(self.table, self.subject))
 
     def _row(self, planned: Planned) -> Row:
         peers = self._peers(planned)
+        others = [each for each in (self.field.ours, *peers) if each.name != OURS]
         data, digest = self._load(planned)
         terms: dict[str, Any] = {
             "data_hash": digest,
-            "peers": sorted(peer.name for peer in peers),
-            "plugins": self._hash(peers),
+            "peers": sorted(peer.name for peer in others),
+            "plugins": self._hash(others),
             "versions": self.versions,
         }
         old = self.table.rows.get(planned.case.name)
@@ -99,19 +105,30 @@ class TableRun:
             )
         self.table.machine = machine
 
-        problem = planned.case.pose(self.root, data)
+        try:
+            problem = planned.case.pose(self.root, data)
+        except WrongTarget as error:
+            self.table.rows.pop(planned.case.name, None)  # it was measured on another target
+            raise _Skip(str(error).removeprefix(f"case {planned.case.name}: ")) from None
         if reason := self.field.ours.skip_reason(problem):
             raise _Skip(reason)
         if all(reasons := [peer.skip_reason(problem) for peer in peers]):
             raise _Skip(f"no peer applies: {reasons[0]}")
-        if old is not None and tuple(old.measures) != measures_of(problem):
+        # Only the subject is searched again, so a change to our solver as a peer needs a new race.
+        if old and (
+            tuple(old.measures) != measures_of(problem)
+            or (self.subject != OURS and old.code != self.code)
+        ):
             old = None
         if old is None:
             able = [peer for peer, why in zip(peers, reasons, strict=True) if not why]
             self.field.start(able, problem)
-        race = Race(problem, self.field.ours, peers, self.cap, self.lead)
+        published = sorted(e.name for e in others if getattr(e.plugin.kind, "published", False))
+        terms |= {"published": published, "subject": self.subject}
+        limits = self.cap, self.lead, (), published, self.reach, self.patient
+        race = Race(problem, self.field.ours, peers, *limits)
         measures = race.run(old.measures if old else None)
-        doubt = record.SUBOPTIMALITY in measures and not race.optimum.certified
+        doubt = problem.convex and not race.optimum.certified
         width = race.optimum.width
         return Row(
             work=planned.work,
@@ -124,10 +141,12 @@ class TableRun:
             gram_time=gram_time(problem),
             cap=old.cap if old else self.cap,
             lead=old.lead if old else self.lead,
+            reach=old.reach if old else self.reach,
             code=self.code,
             held_out=planned.held_out,
             needs_files=planned.needs_files,
             uncertified=(f"{width:.0e}" if math.isfinite(width) else "unknown") if doubt else "",
+            derived=problem.derived,
             **terms,
         )
 
@@ -140,7 +159,7 @@ class TableRun:
         for row in self.table.rows.values():
             weight = 10 if row.work == planned.work else 1
             for entries in row.measures.values():
-                times = {n: e.time for n, e in entries.items() if e.repeats and n in row.peers}
+                times = {n: e.time for n, e in entries.items() if e.repeats and n != self.subject}
                 for name, seconds in times.items():
                     standing[name] = standing.get(name, 0) + weight * min(times.values()) / seconds
         # Before any result, packages go ahead of the textbook methods that need none.
@@ -172,10 +191,14 @@ class TableRun:
 
     def _comparable(self, old: Row, terms: dict[str, Any]) -> bool:
         """Whether a stored search still stands. New limits matter only if one left it open."""
-        ratios = [record.ratio(entries) for entries in old.measures.values()]
-        decided = all(ratio and not ratio.bound for ratio in ratios)
-        same = all(getattr(old, key) == value for key, value in terms.items())
-        return same and (decided or (self.cap <= old.cap and self.lead <= old.lead))
+        if any(getattr(old, key) != value for key, value in terms.items()):
+            return False
+        races = old.measures.values()
+        capped = {n for entries in races for n, e in entries.items() if e.status == "capped"}
+        if self.subject in capped and self.subject != old.subject:
+            return False
+        longer = self.cap > old.cap or self.lead > old.lead or self.reach > old.reach
+        return not (capped and longer)
 
 
 def _entries(X: Any) -> int:

@@ -14,7 +14,7 @@ from benchmark_sparse_glm.measure.yardsticks import pass_time
 SHAPES = {"url": (2_396_130, 3_231_961, 116), "kdda": (8_407_752, 20_216_830, 36)}
 REG = 0.01
 COLUMNS = (
-    *("simulated-text", "Samples", "Features", "Entries", "X", "skglm", "Passes"),
+    *("simulated-text", "Samples", "Features", "Entries", "X", "skglm (ours)", "Products"),
     *("Per entry", "Peak beyond X", "Peers", "Ratio"),
 )
 

@@ -1,1 +1,1 @@
-"""Scripts that run in a peer's own interpreter, where only NumPy and SciPy can be relied on."""
+"""Scripts that run in another process, where only the peer, NumPy and SciPy can be relied on."""

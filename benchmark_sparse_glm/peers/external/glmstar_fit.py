@@ -6,7 +6,6 @@ import glmnet
 import numpy as np
 import pandas as pd
 from glmnet.paths.fastnet import FastNetControl
-from sklearn.model_selection import PredefinedSplit
 
 MODELS = {
     "lasso": glmnet.GaussNet,
@@ -22,21 +21,12 @@ MAX_PASSES = 10**6
 
 
 def fit(
-    X: Any,
-    y: Any,
-    tol: float,
-    model: str,
-    intercept: bool,
-    l1_ratio: float,
-    alphas: np.ndarray | None = None,
-    folds: np.ndarray | None = None,
+    X: Any, y: Any, tol: float, model: str, intercept: bool, l1_ratio: float, alphas: np.ndarray
 ) -> dict[str, Any]:
     options: dict[str, Any] = {"standardize": False, "fit_intercept": intercept}
     if model == "cox":  # it needs positive times, and only their order matters
         ranks = np.unique(y[:, 0], return_inverse=True)[1] + 1.0
         y = pd.DataFrame({"event": ranks, "status": y[:, 1]})
-    if alphas is None:
-        return _cross_validate(MODELS[model](**options), X, y, folds)
     l1, l2 = l1_ratio, 1 - l1_ratio
     if model == "enet":  # it divides the l2 weight by the scale of y
         l2 *= y.std() if intercept else np.sqrt(np.mean(y**2))
@@ -45,14 +35,3 @@ def fit(
     options |= {"alpha": l1 / (l1 + l2), "lambda_values": alphas * (l1 + l2), "control": control}
     fitted = MODELS[model](**options).fit(X, y)
     return {"coefs": fitted.coefs_, "intercepts": fitted.intercepts_}
-
-
-def _cross_validate(estimator: Any, X: Any, y: Any, folds: Any) -> dict[str, Any]:
-    estimator.fit(X, y).cross_validation_path(X, y, cv=PredefinedSplit(folds))
-    alpha = estimator.cv_choice("best")[0]
-    best = [np.abs(estimator.lambda_values_ - alpha).argmin()]
-    return {
-        "coefs": estimator.coefs_[best],
-        "intercepts": estimator.intercepts_[best],
-        "alpha": alpha,
-    }

@@ -1,1 +1,0 @@
-"""Keeps the calibration runnable under its first name."""
