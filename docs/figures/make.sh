@@ -1,10 +1,9 @@
 #!/bin/sh
-# Remakes the figures and the generated parts of docs/paper.md. Run it from the checkout, on an idle
+# Remakes docs/figures and the claims in docs/paper.md. Run it from the checkout, on an idle
 # machine: sh docs/figures/make.sh FOLDER, where FOLDER holds the files that the page lists.
 #   TOTAL        seconds for the whole script (3300); run it again to go on with open claims
 #   LIMIT        seconds of one run in the first look at each curve (1)
 #   REPETITIONS  of the run that reaches 1e-6 (3; 10 for variability)
-#   SPEED_TABLE  for the figures paths and profile (docs/speed/table.json)
 #   OUT          the folder of results, from which a second run resumes (outputs/docs-figures)
 set -eu
 data=${1:?give the folder of data files}
@@ -24,8 +23,7 @@ fi
 
 budget=$((${TOTAL:-3300} - ($(date +%s) - start) - 45)) # the last drawing takes the rest
 [ "$budget" -gt 0 ] || { echo "no time is left for the races; run it again" >&2; exit 2; }
-figures paths profile lasso enet svm ablation mcp admm glmnet variability \
+figures lasso enet svm ablation mcp admm glmnet variability \
     --budget "$budget" --timeout "${LIMIT:-1}" ${REPETITIONS:+--repetitions "$REPETITIONS"} \
-    --speed-table "${SPEED_TABLE:-docs/speed/table.json}" \
     --data "rcv1=$data/reuters.npz" --data "real-sim=$data/reuters.npz" \
     --data "news20=$data/newsgroups.npz" --data "finance=$data/leukemia.npz"
