@@ -13,6 +13,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import overload
 
+from ref_solver._by_reference import by_reference
 from ref_solver._jit import OPTIONS, generated, inline, routine
 from ref_solver._typing import Floats, Indices
 
@@ -52,6 +53,29 @@ class Gram(NamedTuple):
     width: int
 
 
+@by_reference
+class Either(NamedTuple):
+    """One of the three, by its `kind`. A long kernel takes this, to be compiled only once."""
+
+    kind: int
+    dense: Dense
+    sparse: Sparse
+    gram: Gram
+
+
+_KINDS = Dense, Sparse, Gram
+_DENSE, _SPARSE, _GRAM = range(3)
+
+
+def either(columns: Any) -> Any:
+    """Return one of the three as an `Either`, and any other storage as it is."""
+    if type(columns) not in _KINDS:
+        return columns
+    kind, parts = _KINDS.index(type(columns)), list(_EMPTY)
+    parts[kind] = columns
+    return Either(kind, *parts)
+
+
 _IMPLEMENTATIONS: dict[tuple[Any, type], Any] = {}
 
 
@@ -65,9 +89,22 @@ def by_storage(dense: Any, sparse: Any, gram: Any = None) -> Callable[..., Any]:
     def operation(*args: Any) -> Any:
         return _IMPLEMENTATIONS[operation, type(args[0])](*args)
 
-    for storage, implementation in ((Dense, dense), (Sparse, sparse), (Gram, gram)):
+    def of_two(columns: Either, *args: Any) -> Any:
+        if columns.kind == _SPARSE:
+            return operation(columns.sparse, *args)
+        return operation(columns.dense, *args)
+
+    def of_three(columns: Either, *args: Any) -> Any:
+        if columns.kind == _SPARSE:
+            return operation(columns.sparse, *args)
+        if columns.kind == _GRAM:
+            return operation(columns.gram, *args)
+        return operation(columns.dense, *args)
+
+    for storage, implementation in zip(_KINDS, (dense, sparse, gram), strict=True):
         if implementation is not None:
             implement(operation, storage, implementation)
+    implement(operation, Either, of_three if gram else of_two)
     return operation
 
 
@@ -258,3 +295,11 @@ def read_only(array: Any) -> Any:
     view = np.asarray(array).view()
     view.setflags(write=False)
     return view
+
+
+_IDS, _SCALE, _ROWS = np.empty(0, np.int64), np.empty(0), read_only(np.empty(0, np.uint32))
+_EMPTY: tuple[Any, ...] = (
+    Dense(read_only(np.empty((0, 0))), _IDS, _SCALE),
+    Sparse(read_only(_SCALE), _ROWS, _ROWS, _IDS, _SCALE),
+    Gram(np.empty((0, 0)), _IDS, 0),
+)

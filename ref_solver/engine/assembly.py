@@ -1,9 +1,10 @@
 """Put a solver together from a strategy. Nothing below this file asks which strategy that is."""
 
 from collections.abc import Sequence
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
+from ref_solver._lazy import lazy
 from ref_solver.engine.active_set.solver import ActiveSet
 from ref_solver.engine.continuation import descend_along
 from ref_solver.engine.model.hessian import Minimiser
@@ -55,11 +56,10 @@ def _with_primal_newton(parts: Parts, problem: SVMDualProblem, strategy: Strateg
 
 def _general(problem: Problem, strategy: Strategy) -> Parts:
     # `settle` has its own solver if it needs one, so that no Gram matrix is displaced.
-    inner, own = (cache(partial(_inner_solver, problem, strategy)) for _ in range(2))
-    descend = partial(_descend, problem, lambda ws: inner()(ws))
+    descend = partial(_descend, problem, _InnerSolver(problem, strategy))
     parts = Parts(
         problem,
-        settle=partial(settle, problem, lambda ws: own()(ws)),
+        settle=partial(settle, problem, _InnerSolver(problem, strategy)),
         score=partial(score_all, problem),
         grow=growth.double if strategy.working_set else growth.everything,
         inner_solver=descend,
@@ -67,9 +67,8 @@ def _general(problem: Problem, strategy: Strategy) -> Parts:
     if strategy.tuned and strategy.working_set:
         screen, active_set = Screen(problem), ActiveSet(problem)
         either = partial(_either, problem, active_set, descend)
-        parts = parts._replace(
-            score=screen, grow=Planner(problem, screen, active_set), inner_solver=either
-        )
+        plan = Planner(problem, screen, active_set)
+        parts = parts._replace(score=screen, grow=plan, grow_on=plan.onward, inner_solver=either)
     if problem.datafit.quadratic:
         return parts
     return parts._replace(
@@ -101,12 +100,23 @@ def _either(
     return active_set(ws._replace(point=start)) or start
 
 
-def _inner_solver(problem: Problem, strategy: Strategy) -> InnerSolver:
-    solve_model: Minimiser = partial(inner_solver, anderson=strategy.anderson)
-    if strategy.tuned:
-        solve_model = tuned_minimiser(problem, strategy.anderson)
-    if problem.datafit.quadratic:
-        return partial(least_squares, problem, solve_model, known={})
-    if corner := problem.loss.corner:
-        return PrimalDualNewton(problem, solve_model, corner)
-    return Newton(problem, solve_model, _STALE if strategy.tuned else 0.0, strategy.anderson)
+class _InnerSolver:
+    """It is built when it is first called: a small fit never needs it."""
+
+    def __init__(self, problem: Problem, strategy: Strategy) -> None:
+        self.problem, self.strategy = problem, strategy
+
+    def __call__(self, ws: WorkingSet) -> Point:
+        return self._built(ws)
+
+    @lazy
+    def _built(self) -> InnerSolver:
+        problem, tuned, anderson = self.problem, self.strategy.tuned, self.strategy.anderson
+        solve_model: Minimiser = partial(inner_solver, anderson=anderson)
+        if tuned:
+            solve_model = tuned_minimiser(problem, anderson)
+        if problem.datafit.quadratic:
+            return partial(least_squares, problem, solve_model, known={})
+        if corner := problem.loss.corner:
+            return PrimalDualNewton(problem, solve_model, corner)
+        return Newton(problem, solve_model, _STALE if tuned else 0.0, anderson)

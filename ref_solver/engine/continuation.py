@@ -64,6 +64,9 @@ def extrapolate(blocks: Blocks, before: Floats, last: Floats, ratio: float, out:
     for e in range(out.size):
         out[e] = last[e] + ratio * (last[e] - before[e])
     for b in range(blocks.weights.size if ratio else 0):
+        e = blocks.bounds[b]
+        if blocks.bounds[b + 1] == e + 1 and last[e] == before[e]:
+            continue
         g, inner = scalar_of(blocks, b), 0.0
         for e in range(blocks.bounds[b], blocks.bounds[b + 1]):
             inner += out[e] * last[e]

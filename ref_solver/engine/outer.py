@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ref_solver._lazy import lazy
 from ref_solver._typing import Floats, Indices
 from ref_solver.engine.optimality.scores import Scores
 from ref_solver.engine.optimality.separation import may_separate, separates
@@ -50,6 +51,8 @@ class Parts(NamedTuple):
     inner_solver: Callable[[WorkingSet], Point | Points]
     #: Whether a fit that falls short returns the point of least certificate, and not the last.
     keeps_best: bool = False
+    #: Like `grow`, from the pass that proved a whole batch. With no plan, the next alpha is scored.
+    grow_on: Callable[[Scores, Ahead], Plan | None] = lambda scores, ahead: None
 
 
 class Job(NamedTuple):
@@ -92,17 +95,21 @@ def minimise(parts: Parts, job: Job, started: float) -> Iterator[Fits]:
     found: Point | Points = job.point
     while run.strengths.size:
         if isinstance(found, Points):
-            fits, found = run.certify(found)
+            fits, point, scores = run.certify(found)
             yield from fits
-            continue
-        point, scores = run.score(found)
-        if status := run.status(point, scores):
-            yield run.finish(found := point, status)
-            continue
-        plan = parts.grow(scores, run.size, scores.reduction(job.tol), run.ahead())
-        goal = plan.reduction * scores.violation * 0.1**run.idle
-        part = parts.inner_solver(_working_set(scores, point, plan, goal, job.tol))
-        found = run.moved(point, part, plan)
+            plan = scores and parts.grow_on(scores, run.ahead())
+        else:
+            point, scores = run.score(found)
+            if status := run.status(point, scores):
+                yield run.finish(found := point, status)
+                continue
+            plan = parts.grow(scores, run.size, scores.reduction(job.tol), run.ahead())
+        if scores and plan:
+            goal = plan.reduction * scores.violation * 0.1**run.idle
+            part = parts.inner_solver(_working_set(scores, point, plan, goal, job.tol))
+            found = run.moved(point, part, plan)
+        else:
+            found = point
 
 
 def _working_set(scores: Scores, point: Point, plan: Plan, goal: float, tol: float) -> WorkingSet:
@@ -123,7 +130,7 @@ class _Run:
 
     def __init__(self, parts: Parts, job: Job, started: float) -> None:
         self.parts, self.problem, self.job, self.started = parts, parts.problem, job, started
-        penalty = self.penalty = job.penalty
+        penalty = job.penalty
         self.strengths = np.array([penalty.strength]) if job.strengths is None else job.strengths
         self.table = penalty.row[None] if job.strengths is None else penalty.table(job.strengths)
         #: The last two solutions, with their strengths.
@@ -131,14 +138,20 @@ class _Run:
         #: The point to go back to, unless the next is better.
         self._before: Point | None = None
         self._advance(0)
+        #: As of the last strength that was scored alone.
+        self._may_separate = False
 
     def _advance(self, count: int) -> None:
         self.strengths, self.table = self.strengths[count:], self.table[count:]
         self.history: list[Step] = []
         self._best: tuple[Step, Point] | None = None
         self.size = self.idle = 0
-        if self.job.strengths is not None and self.strengths.size:
-            self.penalty = self.job.penalty.at(float(self.strengths[0]))
+        vars(self).pop("penalty", None)
+
+    @lazy
+    def penalty(self) -> BlockPenalty:
+        given = self.job.penalty
+        return given if self.job.strengths is None else given.at(float(self.strengths[0]))
 
     def score(self, point: Point) -> tuple[Point, Scores]:
         """Score one point, at the first strength."""
@@ -163,7 +176,8 @@ class _Run:
         status: Status | None = "stalled" if self.idle >= _PATIENCE else None
         status = "max_iter" if len(self.history) > self.job.max_iter else status
         status = "converged" if scores.certificate <= self.job.tol else status
-        if may_separate(self.problem, self.penalty):
+        self._may_separate = may_separate(self.problem, self.penalty)
+        if self._may_separate:
             suspect = status or self.problem.explained(point.predictor) > _SATURATED
             if suspect and separates(self.problem, self.penalty, point, bool(status)):
                 self.history[-1] = replace(self.history[-1], certificate=math.inf)
@@ -181,7 +195,7 @@ class _Run:
 
     def ahead(self) -> Ahead:
         line = None
-        if len(self.history) == 1 and self._solved:
+        if len(self.history) <= 1 and self._solved:
             (older, before), (newer, _) = self._solved[0], self._solved[-1]
             line = Line(before, (older, newer))
         return Ahead(self.strengths, self.table, line, self.idle, self.job.tol, self.job.may_stop)
@@ -192,15 +206,18 @@ class _Run:
         self.problem.work.outer_iterations += 1
         if isinstance(part, Points) and len(part) > 1:
             return part
-        self._before = None if plan.course is None else point
+        self._before = point if plan.course and self.history else None
         return part[0] if isinstance(part, Points) else point.updated(part)
 
-    def certify(self, points: Points) -> tuple[list[Fits], Point]:
-        """Return the batch's fits up to the first that falls short, and the point to go on from."""
-        if may_separate(self.problem, self.penalty) and self._separates(points, len(points) - 1):
+    def certify(self, points: Points) -> tuple[list[Fits], Point, Scores | None]:
+        """Return the batch's fits up to the first that falls short, and the point to go on from.
+
+        The scores come with them if they are that point's, and a strength is left.
+        """
+        if self._may_separate and self._separates(points, len(points) - 1):
             first = bisect_left(range(len(points)), True, key=partial(self._separates, points))
             if first < 2:
-                return [], points[0]
+                return [], points[0], None
             points = points.first(first)
         size = len(points)
         weakest = self.job.penalty.at(float(self.strengths[size - 1]))
@@ -208,15 +225,16 @@ class _Run:
         proven = scores.certificates <= self.job.tol
         count = size if proven.all() else int(proven.argmin())
         if not count:
-            return [], points[0]
+            return [], points[0], None
         n_iters = np.ones(count, dtype=np.int64)
-        n_iters[0] = len(self.history)
+        n_iters[0] = max(len(self.history), 1)
         rows = points.coefs[:count], points.intercepts[:count], scores.objectives[:count]
         fits = Fits(points.entries, *rows, scores.certificates[:count], n_iters, points[count - 1])
         new = [(float(self.strengths[k]), points[k]) for k in range(max(count - 2, 0), count)]
         self._solved = (self._solved + new)[-2:] if count == size else []
         self._advance(count)
-        return [fits], points[min(count, size - 1)]
+        goes_on = count == size and self.strengths.size > 0
+        return [fits], points[min(count, size - 1)], scores if goes_on else None
 
     def _separates(self, points: Points, k: int) -> bool:
         return separates(self.problem, self.job.penalty.at(float(self.strengths[k])), points[k])

@@ -22,7 +22,7 @@ _SPAN, _MOST_PREDICTED, _LEAST_FITS = 0.5, 60_000, 6
 _SHORTEST_SPAN, _FEW_SAMPLES, _MANY_SAMPLES = 0.75, 100, 1000
 # A block is a candidate if its gradient is, or is heading to be, this share of the threshold. That
 # is lowered by this factor when one was missed. Once this share of all are, all are.
-_LIKELY, _WIDENING, _MOST_CHOSEN = 0.92, 0.6, 0.4
+_LIKELY, _WIDENING, _MOST_CHOSEN = 0.87, 0.8, 0.4
 # Where alpha falls further than this in one step, the gradients say little of the next support.
 _COARSE = 0.65
 # Continuation's step in alpha, and the share of the threshold to which a stage is solved; by
@@ -66,6 +66,7 @@ class Planner:
         self._batch, self._most, self._share = (0, 0), math.inf, _LIKELY
         #: The strengths that were left at the last stage, and its alpha.
         self._stage = 0, math.inf
+        self._course_taken: Course | None = None
 
     def __call__(self, scores: Scores, size: int, reduction: float, ahead: Ahead) -> Plan:
         penalty, layout, whole = scores.penalty, scores.penalty.layout, self.screen.is_idle
@@ -80,18 +81,41 @@ class Planner:
         before = np.empty(0) if ahead.idle or on_path else self._stages(scores, step, ahead)
         count = 1
         chosen: Indices
-        if whole:
-            chosen, count = np.arange(layout.n_blocks), self._batch_size(ahead, True)
-        elif on_path and (count := self._batch_size(ahead, False)) > 1:
-            chosen = self._likely(scores, ahead.table[:count])
-            cheap = not (self.problem.design.is_sparse or self.problem.design.is_remote)
-            if chosen.size > _MOST_CHOSEN * layout.n_blocks and cheap:
-                chosen, count = np.arange(layout.n_blocks), self._batch_size(ahead, True)
+        if (whole or on_path) and (batch := self._next_batch(scores, ahead)):
+            chosen, count = batch
         else:
             chosen, kept = self._strongest(scores, support, before)
             before, count = before[:kept], int(kept > before.size)
         course = self._course(scores, reduction, ahead, before, loose, count)
-        return Plan(chosen, reduction, 0.0, course._replace(direct=True))
+        self._course_taken = course._replace(direct=True)
+        return Plan(chosen, reduction, 0.0, self._course_taken)
+
+    def onward(self, scores: Scores, ahead: Ahead) -> Plan | None:
+        """Give the active set another batch like its last, whose goals have proved tight enough."""
+        penalty, last = scores.penalty, self._course_taken
+        support = penalty.layout.size_of(scores.subset.ids[scores.support])
+        fine = last and penalty.threshold > 0 and ahead.strengths[0] >= _COARSE * penalty.strength
+        if not (last and fine and support < self.active_set.limit(penalty)):
+            return None
+        self._review(scores, ahead)
+        if not (batch := self._next_batch(scores, ahead)):
+            return None
+        strengths, table = ahead.strengths[: batch[1]], ahead.table[: batch[1]]
+        falls = thresholds(table) / thresholds(last.table)[-1] if penalty.convex else 1.0
+        goals = last.goals[-1] * falls * np.ones(strengths.size)
+        self._course_taken = Course(strengths, table, goals, 0, ahead.line, last.by_weight, False, True)
+        return Plan(batch[0], 1.0, 0.0, self._course_taken)
+
+    def _next_batch(self, scores: Scores, ahead: Ahead) -> tuple[Indices, int] | None:
+        """Return the active set's candidates, and how many strengths they serve."""
+        n_blocks, design = scores.penalty.layout.n_blocks, self.problem.design
+        if not self.screen.is_idle:
+            if (count := self._batch_size(ahead, False)) == 1:
+                return None
+            chosen = self._likely(scores, ahead.table[:count])
+            if chosen.size <= _MOST_CHOSEN * n_blocks or design.is_sparse or design.is_remote:
+                return chosen, count
+        return np.arange(n_blocks), self._batch_size(ahead, True)
 
     def _stages(self, scores: Scores, step: float, ahead: Ahead) -> Floats:
         """Return stages below the last one, whatever its loose solve has left undone."""
@@ -115,6 +139,7 @@ class Planner:
         self, scores: Scores, size: int, reduction: float, ahead: Ahead, on_path: bool
     ) -> Plan:
         problem, penalty, design = self.problem, scores.penalty, self.problem.design
+        self._course_taken = None
         plan, wide = grow_by_cost(problem, scores, reduction), design.size > design.n_samples
         step, loose = _STAGES[False, penalty.convex]
         crowded = (wide and not design.is_sparse) or not penalty.convex

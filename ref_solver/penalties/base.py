@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
+from functools import cache
 from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
@@ -68,8 +69,7 @@ class Penalty:
     @property
     def parameters(self) -> tuple[float, ...]:
         """The last arguments of the scalar functions."""
-        names = (f.name for f in fields(self) if f.name not in ("weights", "positive"))
-        return tuple(float(getattr(self, name)) for name in names)
+        return tuple([float(getattr(self, name)) for name in _numeric_fields(self.__class__)])
 
     @property
     def concavity(self) -> float:
@@ -90,6 +90,11 @@ class Penalty:
     def interval(self) -> tuple[float, float]:
         """The bounds on each coefficient."""
         return (0.0 if self.positive else -math.inf, math.inf)
+
+
+@cache
+def _numeric_fields(kind: Any) -> list[str]:
+    return [f.name for f in fields(kind) if f.name not in ("weights", "positive")]
 
 
 def _stored(given: Any) -> tuple[float, ...] | dict[Any, float] | str:

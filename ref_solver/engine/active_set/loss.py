@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
+from ref_solver._by_reference import by_reference
 from ref_solver._jit import COMPILED, address, call, caller, inline
 from ref_solver._typing import Floats
 from ref_solver.datafits import Loss
@@ -18,6 +19,7 @@ _TIMES = numba.void(numba.typeof(_TARGET), _ROWS, _ROW, numba.int64, _ROWS)
 _evaluate, call_hessian_times = caller(_EVALUATE), caller(_TIMES)
 
 
+@by_reference
 class Evaluator(NamedTuple):
     """The loss at `z`. An address of 0 stands for a callback, or for a diagonal Hessian.
 

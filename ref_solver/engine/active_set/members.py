@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ref_solver._by_reference import by_reference
 from ref_solver._jit import COMPILED, inline, routine, spliced
 from ref_solver._typing import Floats, Indices
 from ref_solver.design import storage
@@ -36,6 +37,7 @@ _MANY_ROWS, _RUN = 10, 264
 BLAS_SPEED = 7.0
 
 
+@by_reference
 class Candidates(NamedTuple):
     """The working set. Entry e is column `places[0, e]` acting on the output `places[1, e]`.
 
@@ -52,6 +54,7 @@ class Candidates(NamedTuple):
     products: Floats
 
 
+@by_reference
 class Members(NamedTuple):
     """Block b is candidate `ids[b]`, and entry s is the candidates' entry `entries[s]`.
 
@@ -161,7 +164,9 @@ def _clear_sparse(columns: Sparse, j: int, out: Floats) -> None:
 
 
 def _dense_products(columns: Dense, j: int, u: Floats, k: int) -> tuple[float, ...]:
-    return four_dots(columns.values[columns.ids[j]], u[0, k], u[1, k], u[2, k], u[3, k])
+    a, b, c, d = four_dots(columns.values[columns.ids[j]], u[0, k], u[1, k], u[2, k], u[3, k])
+    scale = scale_of(columns, j)
+    return scale * a, scale * b, scale * c, scale * d
 
 
 def _sparse_products(columns: Sparse, j: int, u: Floats, k: int) -> tuple[float, ...]:
@@ -171,7 +176,8 @@ def _sparse_products(columns: Sparse, j: int, u: Floats, k: int) -> tuple[float,
         x, i = columns.values[at], columns.rows[at]
         first, second = first + x * u[0, k, i], second + x * u[1, k, i]
         third, fourth = third + x * u[2, k, i], fourth + x * u[3, k, i]
-    return first, second, third, fourth
+    scale = scale_of(columns, j)
+    return scale * first, scale * second, scale * third, scale * fourth
 
 
 def _multiply_dense(
@@ -233,7 +239,7 @@ def complete_hessian(
             found = _products(some.columns, j, u, 0 if diagonal else output)
             for a in range(max(start, b), stop):
                 apart = diagonal and outputs[entries[a]] != output
-                H[a, b] = 0.0 if apart else found[a - start] * scale_of(some.columns, j)
+                H[a, b] = 0.0 if apart else found[a - start]
         for a in range(start, stop if diagonal else start):
             _clear(some.columns, columns[entries[a]], u[a - start, 0])
     _centre(members, H, first)

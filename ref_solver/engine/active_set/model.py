@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ref_solver._by_reference import by_reference
 from ref_solver._jit import Stage, inline, spliced
 from ref_solver._typing import Floats
 from ref_solver.design.storage import four_axpys
@@ -29,6 +30,7 @@ _ADVANCE = 4.0
 _VISIT = 150.0
 
 
+@by_reference
 class Model(NamedTuple):
     """The Hessian is `step.gram`. `newton` is the address of Newton's step."""
 

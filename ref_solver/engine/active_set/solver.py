@@ -3,6 +3,7 @@
 import numpy as np
 
 from ref_solver._typing import Floats, Indices
+from ref_solver.design.storage import either
 from ref_solver.engine.active_set import steps
 from ref_solver.engine.active_set.loss import Callback, Evaluator, evaluator
 from ref_solver.engine.active_set.members import (
@@ -29,6 +30,9 @@ from ref_solver.engine.support.newton import newton
 # changes with alpha, so that its factor must often be renewed.
 _MOST, _MOST_CURVED, _MOST_SPARSE, _MOST_TASKS = 1500, 450, 350, 300
 _FIRST_ROOM = 100
+# `State.rise`, under a convex penalty (the strong rule's) and under another. The pass that certifies
+# a batch finds any block that rose faster.
+_RISE = 1.0, 3.0
 # A loss with corners needs this share of its samples inside them.
 _INSIDE = 0.3
 # After this many failures in a row, descent takes the rest.
@@ -140,7 +144,7 @@ class ActiveSet:
             length = costs.SPARSE_ENTRY * columns.n_entries / columns.size
         scale = subset.inverse_weights() if ws.course.by_weight else squares**-0.5
         sizes = scale, squares, means, length
-        return Candidates(columns.storage, places, subset.blocks, *sizes, new_products(loss))
+        return Candidates(either(columns.storage), places, subset.blocks, *sizes, new_products(loss))
 
     def _make_room(self, room: int) -> None:
         old = self._members
@@ -165,23 +169,24 @@ class ActiveSet:
         for k, point in enumerate(known):
             coefs[k, :size], coefs[k, size:] = point.on(subset.entries).coef, point.intercept
             z[1 - k] = point.predictor.z
-        tiers, ids = np.full(subset.ids.size, steps.WATCHED), subset.ids.searchsorted(self._blocks)
-        members.ids[: ids.size], tiers[ids] = ids, steps.MEMBER
+        is_member, ids = np.zeros(subset.ids.size, bool), subset.ids.searchsorted(self._blocks)
+        members.ids[: ids.size], is_member[ids] = ids, True
         entries = members.entries[: self._entries.size] = subset.entries.searchsorted(self._entries)
-        scratch = np.zeros((4, size + 2))
+        scratch = np.zeros((6, size + 2))
         scratch[steps.BOUNDED, entries] = members.bounded[: entries.size]
         self._counts[steps.ROW], self._counts[steps.STEPS] = 0, -1
+        self._counts[steps.N_NEAR] = subset.ids.size
+        lists = is_member, np.arange(subset.ids.size), np.empty(size + 1, np.int64)
         others = np.empty((3, members.weights.size)), np.empty((2, problem.n_tasks)), self._counts
         loss = bool(problem.datafit.quadratic), float(problem.datafit.max_curvature), self._reuse
-        return steps.State(
-            coefs, z, scratch, tiers, np.empty(size + 1, np.int64), *others, *loss, minimise.address
-        )
+        rise = _RISE[subset.blocks.g.concavity > 0]
+        return steps.State(coefs, z, scratch, *lists, *others, *loss, rise, minimise.address)
 
     def _goals(self, ws: WorkingSet) -> Floats:
         problem, course = self.problem, ws.course
         goals, residual = np.empty((len(course.table), 4)), problem.null_scales[0]
         largest = problem.largest_null_product if course.by_weight else residual
-        tight = max(min(0.1 * ws.tol, ws.goal / largest), _ROUNDING) * residual
+        tight = max(min(0.1 * ws.tol, (ws.goal if course.n_stages else course.goals[0]) / largest), _ROUNDING) * residual
         goals[:, steps.AHEAD] = ratios(problem, ws.penalty, course)
         goals[:, steps.LIMIT] = np.maximum(course.goals, _ROUNDING * largest)
         goals[:, steps.FREE_LIMIT] = goals[:, steps.INTERCEPT_LIMIT] = tight

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ref_solver._by_reference import by_reference
 from ref_solver._jit import inline, kernel, routine, spliced
-from ref_solver._typing import Floats, Indices
+from ref_solver._typing import Floats, Indices, Mask
 from ref_solver.design import storage
 from ref_solver.engine.active_set import members as m
 from ref_solver.engine.active_set.columns import add_columns, correlate
@@ -37,8 +38,9 @@ SOLVED, FAILED, PAUSED, FULL = range(4)
 #: violations to reach on penalised blocks, on others and on intercepts.
 AHEAD, LIMIT, FREE_LIMIT, INTERCEPT_LIMIT = range(4)
 #: Positions in `State.counts`: the row being solved, and its steps so far, or -1; the cost lost to
-#: the Hessian's age; its damping; the sum of its curvature; a factor on each block's curvature.
-ROW, STEPS, LOST, DAMPING, _TYPICAL, _SHORTEN = range(6)
+#: the Hessian's age; its damping; the sum of its curvature; a factor on each block's curvature;
+#: how many blocks are near: members, or watched.
+ROW, STEPS, LOST, DAMPING, _TYPICAL, _SHORTEN, N_NEAR = range(7)
 _MOST_STEPS, _BACKTRACKS = 100, 20
 # A step whose model could not be solved counts as this many.
 _VAIN_STEP = 10
@@ -58,25 +60,28 @@ _NEAR = 0.1
 _FLATTER = 0.7
 # Damping is this share of a typical curvature at least, and this after a short step.
 _LEAST_DAMPING, _FIRST_DAMPING = 1e-12, 1e-4
-_FAR, WATCHED, MEMBER = range(3)
 # Rows of `State.z`, of its `entries`, and of its `moves`. `intercepts` has _NEG_GRAD and _MOVE.
 _NOW, _LAST, _CHANGE, _RESIDUAL = range(4)
-_NEG_GRAD, BOUNDED, _PROX, _SCORE = range(4)
+_NEG_GRAD, BOUNDED, _PROX, _SCORE, _DUE, _SEEN = range(6)
 _OLD, _MOVE, _PACKED = range(3)
 
 
+@by_reference
 class State(NamedTuple):
     """`coefs` has a row for each solution, with its intercepts last, after two that are known.
 
     `z` holds the predictors of the last two, newest first, and scratch space; so do `entries`,
     for each candidate, and `moves`, for each member. `bound` is that on the loss's curvature.
     `reuse` is how many multiply-adds of a Hessian take as long as one of a step.
+    `order` lists the near blocks, and then the far ones. The gradient of a far one is taken to
+    `rise` by at most this many times the threshold's fall, so it is not read until it may be near.
     """
 
     coefs: Floats
     z: Floats
     entries: Floats
-    tiers: Indices
+    is_member: Mask
+    order: Indices
     listed: Indices
     moves: Floats
     intercepts: Floats
@@ -84,6 +89,7 @@ class State(NamedTuple):
     quadratic: bool
     bound: float
     reuse: float
+    rise: float
     minimise: Any
 
 
@@ -242,7 +248,7 @@ def _renew(
         if magnitude(coef, blocks.bounds[b], blocks.bounds[b + 1]) != 0:
             m.admit(members, blocks, b)
         else:
-            state.tiers[b] = WATCHED
+            state.is_member[b] = False
 
 
 @spliced
@@ -260,60 +266,69 @@ def _score(
     Return the largest score over its limit, and the columns read.
     """
     neg_grad, L, out = state.entries[_NEG_GRAD], state.entries[BOUNDED], state.entries[_PROX]
-    scores = state.entries[_SCORE]
-    worst, read, residual, g = 0.0, 0, state.z[_RESIDUAL], blocks.g
-    threshold = (1 - _NEAR) * max(min(-g.left, g.right), 0.0)
+    scores, order, bounds, g = state.entries[_SCORE], state.order, blocks.bounds, blocks.g
+    worst, read, n_near = 0.0, 0, int(state.counts[N_NEAR])
+    first, last = (n_near, order.size) if far else (0, n_near)
+    level, due, seen = max(min(-g.left, g.right), 0.0), state.entries[_DUE], state.entries[_SEEN]
+    threshold = (1 - _NEAR) * level
     flat = state.counts[_SHORTEN] * state.counts[_TYPICAL] * (1.0 if state.quadratic else _FLATTER)
-    for b in range(blocks.weights.size):
-        if (state.tiers[b] == _FAR) == far and not (known and state.tiers[b] == MEMBER):
-            for e in range(blocks.bounds[b], blocks.bounds[b + 1]):
-                state.listed[read], read = e, read + 1
-    correlate(some.columns, some.places, state.listed[:read], residual, neg_grad)
-    for b in range(blocks.weights.size):
-        tier, weight = state.tiers[b], blocks.weights[b]
-        if (tier == _FAR) != far or (known and tier == MEMBER):
+    stop, last = last, first
+    for i in range(first, stop):
+        b = order[i]
+        if far and due[b] < level < seen[b]:
             continue
-        start, stop, squares = blocks.bounds[b], blocks.bounds[b + 1], 0.0
-        inside = tier != MEMBER
-        for e in range(start, stop):
-            L[e] = L[e] if tier == MEMBER else flat * some.squares[e] * (stop - start)
-            inside &= coef[e] == 0
-            squares += neg_grad[e] ** 2 * (
-                max(weight * g.concavity / L[e], 1.0) if g.concavity else 1.0
-            )
-        if inside and squares < (weight * threshold) ** 2 < math.inf:
-            state.tiers[b], scores[b] = _FAR, 0.0
-            continue
-        score = score_block(blocks, b, coef, neg_grad, some.scale, L, out)[0]
-        scores[b] = score / goal[LIMIT if weight else FREE_LIMIT]
-        state.tiers[b] = max(tier, WATCHED)
-        worst = max(worst, scores[b]) if squares == squares or g.concavity > 0 else math.inf
+        order[i], order[last], last = order[last], b, last + 1
+        if far or not (known and state.is_member[b]):
+            e = bounds[b]
+            while e < bounds[b + 1]:
+                state.listed[read], read, e = e, read + 1, e + 1
+    correlate(some.columns, some.places, state.listed[:read], state.z[_RESIDUAL], neg_grad)
+    n_near = first
+    for i in range(first, last):
+        b = order[i]
+        weight, member = blocks.weights[b], state.is_member[b]
+        if not (known and member):
+            start, stop, squares, inside = bounds[b], bounds[b + 1], 0.0, not member
+            for e in range(start, stop):
+                L[e] = L[e] if member else flat * some.squares[e] * (stop - start)
+                inside &= coef[e] == 0
+                squares += neg_grad[e] ** 2 * (
+                    weight * g.concavity / L[e] if weight * g.concavity > L[e] else 1.0
+                )
+            if inside and squares < (weight * threshold) ** 2 < math.inf:
+                scores[b], seen[b] = 0.0, level if far else 0.0
+                due[b] = (math.sqrt(squares) / weight + state.rise * level) / (state.rise + 1 - _NEAR)
+                continue
+            score = score_block(blocks, b, coef, neg_grad, some.scale, L, out)[0]
+            scores[b] = score / goal[LIMIT if weight else FREE_LIMIT]
+            worst = max(worst, scores[b]) if squares == squares or g.concavity > 0 else math.inf
+        order[i], order[n_near], n_near = order[n_near], b, n_near + 1
+    state.counts[N_NEAR] = n_near
     return worst, read
 
 
 @routine
 def _join(blocks: Blocks, members: Members, state: State, coef: Floats) -> bool:
     """Admit what is away from zero, then the worst violators. Return whether there was room."""
-    scores, bounds, room = state.entries[_SCORE], blocks.bounds, members.weights.size
-    most, b = m.size_of(members) + _FEW + _GROWTH * m.size_of(members), 0
-    while b >= 0:
-        b, worst = -1, 1.0 if m.size_of(members) < most else math.inf
-        for c in range(blocks.weights.size):
-            if state.tiers[c] != WATCHED:
-                continue
-            x = magnitude(coef, bounds[c], bounds[c + 1])
-            if x != 0 and (scores[c] > 0 or blocks.g.lower < x < blocks.g.upper):
-                if m.size_of(members) + bounds[c + 1] - bounds[c] > room:
-                    return False
-                m.admit(members, blocks, c)
-                state.tiers[c] = MEMBER
-            elif scores[c] > worst:
-                b, worst = c, scores[c]
-        if b >= 0:
-            if m.size_of(members) + bounds[b + 1] - bounds[b] > room:
-                return False
-            m.admit(members, blocks, b)
-            state.tiers[b] = MEMBER
+    scores, bounds, waiting = state.entries[_SCORE], blocks.bounds, state.listed
+    most, count = m.size_of(members) + _FEW + _GROWTH * m.size_of(members), 0
+    for b in state.order[: int(state.counts[N_NEAR])]:
+        x = magnitude(coef, bounds[b], bounds[b + 1])
+        if x != 0 and (scores[b] > 0 or blocks.g.lower < x < blocks.g.upper):
+            scores[b] = math.inf
+        waiting[count] = b
+        count += scores[b] > 1 and not state.is_member[b]
+    for left in range(count, 0, -1):
+        best = 0
+        for i in range(left if scores[waiting[0]] < math.inf else 0):
+            best = i if scores[waiting[i]] > scores[waiting[best]] else best
+        b, waiting[best] = waiting[best], waiting[left - 1]
+        if m.size_of(members) >= most and scores[b] < math.inf:
+            break
+        if m.size_of(members) + bounds[b + 1] - bounds[b] > members.weights.size:
+            return False
+        m.admit(members, blocks, b)
+        state.is_member[b] = True
     return True
 
 
@@ -423,4 +438,4 @@ def _search(
 
 
 def new_counts() -> Floats:
-    return np.zeros(6)
+    return np.zeros(7)

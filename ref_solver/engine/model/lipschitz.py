@@ -48,7 +48,7 @@ def lipschitz(
 def _largest(model: Model, starts: Indices, size: int, units: Floats, state: Floats) -> Floats:
     def times(starts: Indices, vectors: Floats) -> Floats:
         out = np.empty((starts.size, *vectors.shape))
-        _multiply(model, starts, units, vectors, state, out)
+        _multiply(model.for_kernels(), starts, units, vectors, state, out)
         return out
 
     if size <= _SMALL_BLOCK:

@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ref_solver._by_reference import by_reference
 from ref_solver._jit import allocating_kernel, inline, kernel, routine
 from ref_solver._typing import Floats, Indices
-from ref_solver.design.storage import axpy, cost, dot, holds_products
+from ref_solver.design.storage import axpy, cost, dot, either, holds_products
 from ref_solver.engine.penalty.blocks import Blocks, block_change, scalar_of
 
 #: Along a null direction the computed curvature is rounding, and may be negative. Safeguards
@@ -22,6 +23,7 @@ from ref_solver.engine.penalty.blocks import Blocks, block_change, scalar_of
 ROUNDING = 1e-13
 
 
+@by_reference
 class Model(NamedTuple):
     """Row j of `B` ends column j's state. `linear`, `lipschitz` and `scale` are per entry."""
 
@@ -32,6 +34,9 @@ class Model(NamedTuple):
     linear: Floats
     lipschitz: Floats
     scale: Floats
+
+    def for_kernels(self) -> "Model":
+        return self._replace(columns=either(self.columns))
 
 
 @inline

@@ -15,7 +15,7 @@ import numpy as np
 from ref_solver._jit import kernel
 from ref_solver._typing import Floats, Indices
 from ref_solver.engine.optimality.scores import Scores, neg_gradients, score, score_all
-from ref_solver.engine.penalty.layout import NONE, BlockPenalty, Layout, Subset, thresholds
+from ref_solver.engine.penalty.layout import NONE, BlockPenalty, Layout, Subset, spans, thresholds
 from ref_solver.engine.problem.point import Point
 from ref_solver.engine.problem.points import Points
 from ref_solver.engine.problem.problem import Problem
@@ -38,6 +38,8 @@ _CROWDED = 0.3
 # On a problem this small, watching every entry costs less than the Python that would spare some.
 # An entry costs as much as this many more samples.
 _SMALL, _PER_ENTRY = 150_000, 100
+# This many scores take less time than leaving some out.
+_FEW_SCORES = 10_000
 
 
 class _Pass(NamedTuple):
@@ -83,7 +85,7 @@ class Screen:
             neg_grads, self._in_reach = neg_gradients(problem, subset, points), subset.ids
             self._reach = math.inf
             self._note(penalty, point, subset, neg_grads[-1].copy(), 0.0, weights)
-            return score(problem, penalty, points, table, subset, neg_grads)
+            return self._score_near(penalty, points, table, subset, neg_grads, proves)
         if (
             several
             or last is None
@@ -97,9 +99,28 @@ class Screen:
                 problem, penalty, points, table, penalty.subset(self._view), self._neg_grad[None]
             )
         subset = penalty.subset(self._suspects(layout, points, thresholds(table), last, weights))
-        return score(
-            problem, penalty, points, table, subset, neg_gradients(problem, subset, points)
-        )
+        neg_grads = neg_gradients(problem, subset, points)
+        return self._score_near(penalty, points, table, subset, neg_grads, proves)
+
+    def _score_near(
+        self,
+        penalty: BlockPenalty,
+        points: Points,
+        table: Floats,
+        subset: Subset,
+        neg_grads: Floats,
+        proves: bool,
+    ) -> Scores:
+        """Score a batch, less the blocks that these gradients keep at zero throughout."""
+        if proves and neg_grads.size > _FEW_SCORES:
+            weights, peaks = self._concave[1], np.zeros(subset.ids.size)
+            _peaks(subset.blocks.bounds, neg_grads, thresholds(table), peaks)
+            near = ~(peaks < (weights[subset.ids] ** 2 if weights.size else 1.0) * _NEAR)
+            near[subset.ids.searchsorted(penalty.layout.block_of(points.entries))] = True
+            places = near.nonzero()[0]
+            neg_grads = neg_grads.take(spans(subset.blocks.bounds, places), axis=1)
+            subset = penalty.subset(subset.ids[places])
+        return score(self.problem, penalty, points, table, subset, neg_grads)
 
     def likely(self, threshold: float, share: float) -> Indices:
         """Return the blocks whose gradient is heading for this share of a lower threshold."""
@@ -248,6 +269,18 @@ def _advance(
         count += np.uint64((not bound < (limit * weights[j] if weights.size else limit)) | away)
         bounds[j] = _AWAY if away else bound
     return int(count)
+
+
+@kernel
+def _peaks(starts: Indices, neg_grads: Floats, levels: Floats, out: Floats) -> None:
+    """Write the square of each block's largest gradient over its level. It is inf for a NaN."""
+    for k in range(len(levels)):
+        row, unit = neg_grads[k], levels[k] ** -2.0
+        for b in range(out.size):
+            squares = row[b] ** 2 if out.size == row.size else 0.0
+            for e in range(0 if out.size == row.size else starts[b + 1] - starts[b]):
+                squares += row[starts[b] + e] ** 2
+            out[b] = max(out[b], squares * unit) if squares == squares else np.inf
 
 
 @kernel

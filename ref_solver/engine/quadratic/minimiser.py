@@ -53,7 +53,7 @@ def _descend(sub: Subproblem, *settings: Any) -> tuple[float, int, int, float]:
     if isinstance(sub.model.columns, Sparse) and pays_to_halve(sub.hessian.columns):
         with halved(sub.model.columns, sub.state) as halves:
             return descend(sub.model._replace(columns=halves), *sub[2:], *settings)
-    return descend(*sub[1:], *settings)
+    return descend(sub.model.for_kernels(), *sub[2:], *settings)
 
 
 class TunedMinimiser:

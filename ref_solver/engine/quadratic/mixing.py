@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ref_solver._by_reference import by_reference
 from ref_solver._jit import inline, routine, spliced
 from ref_solver._typing import Floats, Indices
 from ref_solver.design.storage import holds_products
@@ -27,6 +28,7 @@ _CHUNK = 512  # entries of five states that fit the first cache
 _MOST_ERROR = 1e5
 
 
+@by_reference
 class Memory(NamedTuple):
     """Recent steps in the coefficients and in the state. Their last slot is scratch space.
 

@@ -62,7 +62,7 @@ class SupportSolve:
         slots[entries] = gram.ids[places]
         tasks[entries] = keys % hessian.n_tasks
         found = np.empty(entries.size)
-        work.entries += neg_gradient(sub.model, entries, sub.state, found)
+        work.entries += neg_gradient(sub.model.for_kernels(), entries, sub.state, found)
         neg_grad[entries] = found
         sizes = np.add.reduceat(sub.coef**2 * sub.model.lipschitz, sub.blocks.bounds[:-1])
         step = n.new_step(gram.values, slots, tasks, np.argsort(-sizes))
@@ -111,7 +111,7 @@ def _searched(sub: Subproblem, target: Floats) -> Subproblem | None:
     """Move to the target, or part of the way, if the objective falls."""
     sub = sub._replace(coef=sub.coef.copy(), state=sub.state.copy())
     for _ in range(_SEARCH_STEPS):
-        fell, touched = try_point(*sub[1:], target)
+        fell, touched = try_point(sub.model.for_kernels(), *sub[2:], target)
         sub.hessian.columns.work.entries += touched
         if fell:
             return sub

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ref_solver._by_reference import by_reference
 from ref_solver._jit import COMPILED, inline, routine, spliced
 from ref_solver._typing import Floats, Indices
 from ref_solver.design.storage import four_axpys, four_dots
@@ -22,6 +23,7 @@ _MANY_ROWS, _LARGE = 12, 48
 _MOST_BY_ROWS = 1500
 
 
+@by_reference
 class Factor(NamedTuple):
     """Row a of L is the entry `rows[a]`, with the penalty's curvature `added[a]` on its diagonal.
 

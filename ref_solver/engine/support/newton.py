@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ref_solver._by_reference import by_reference
 from ref_solver._jit import Stage, inline, routine, spliced
 from ref_solver._typing import Floats, Indices
 from ref_solver.engine.penalty.blocks import EXAMPLE, Blocks, magnitude, scalar_of
@@ -31,6 +32,7 @@ _MOST_COST = 2e9
 _FIXED, _FREE, _STALE_ROW, _IN_FACTOR = range(4)
 
 
+@by_reference
 class Step(NamedTuple):
     """The loss has the Hessian `gram[slots[e], slots[k]]` between entries of one task, else 0.
 
