@@ -12,8 +12,6 @@ solver:
   - skglm-paper
   - skglm-upstream
   - admm
-  - fista
-  - pyglmnet
 timeout: 60
 n-repetitions: 3
 max-runs: 100

@@ -10,8 +10,8 @@ solver:
   - skglm
   - skglm-paper
   - skglm-upstream
+  - cd  # before sklearn, whose every point is a restart: the first to finish sets the limit
   - sklearn
-  - cd
 timeout: 600
 n-repetitions: 3
 max-runs: 100

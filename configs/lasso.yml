@@ -14,7 +14,7 @@ solver:
   - skglm-upstream
   - celer
   - blitz
-  - blitz-like
+  - blitz-like  # `sparse-glm figures` runs it only where blitz is missing
   - sklearn
   - cd
 timeout: 600

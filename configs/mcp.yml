@@ -11,7 +11,6 @@ solver:
   - skglm-upstream
   - picasso
   - reweighted-l1
-  - fireworks-like
 timeout: 600
 n-repetitions: 3
 max-runs: 100

@@ -10,10 +10,10 @@ solver:
   - skglm-paper
   - skglm-upstream
   - sklearn
+  - lightning
+  - sdca  # `sparse-glm figures` runs it only where lightning is missing
   - cd
   - l-bfgs-b
-  - sdca
-  - lightning
 timeout: 600
 n-repetitions: 3
 max-runs: 100

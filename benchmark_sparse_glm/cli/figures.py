@@ -1,6 +1,9 @@
 """`sparse-glm figures`."""
 
+import dataclasses
 import math
+import os
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +14,7 @@ from benchmark_sparse_glm.errors import SuiteError
 from benchmark_sparse_glm.figures.experiments import NAMES, RACES, STANDINGS, Options, parse_data
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
-FOR_RACES = ("data", "timeout", "repetitions", "parallel_config", "budget")
+FOR_RACES = ("data", "timeout", "repetitions", "parallel_config", "omit")
 
 
 @click.command(epilog="Example: sparse-glm figures lasso mcp --data rcv1=my.svm --timeout 10")
@@ -19,9 +22,8 @@ FOR_RACES = ("data", "timeout", "repetitions", "parallel_config", "budget")
 @click.option(
     "--scale",
     type=click.Choice(["quick", "paper"]),
-    default="quick",
-    show_default=True,
-    help="quick: small offline data and short limits. paper: the paper's data, downloaded.",
+    help="quick: small offline data and short limits. paper: the paper's data, downloaded. "
+    "[a terminal is asked; otherwise quick]",
 )
 @click.option(
     "--out",
@@ -43,17 +45,17 @@ FOR_RACES = ("data", "timeout", "repetitions", "parallel_config", "budget")
     metavar="EVOKED COVARIANCE",
     help="FIF files for meg, in the place of MNE's sample data.",
 )
-@click.option("--timeout", type=float, metavar="SECONDS", help="The time limit of each curve.")
 @click.option(
-    "--budget",
-    type=float,
-    metavar="SECONDS",
-    help="For all races together: a short look at each curve, then longer runs on open claims.",
+    "--omit",
+    multiple=True,
+    metavar="FIGURE:SET[:VALUE]",
+    help="Leave a set out of one figure, or only its panel for one reg or C. The page says so.",
 )
-@click.option("--repetitions", type=click.IntRange(1), help="Of each curve that ends in time.")
+@click.option("--timeout", type=float, metavar="SECONDS", help="The most that a panel's limit is.")
+@click.option("--repetitions", type=click.IntRange(1), help="Of a short run that reaches 1e-6.")
 @click.option("--parallel-config", type=FILE, help="benchopt's file for dask or SLURM.")
 @click.option("--speed-table", type=FILE, help="For paths and profile. [docs/speed/table.json]")
-@click.option("--publish", is_flag=True, help="Also write them into the docs of this checkout.")
+@click.option("--publish", is_flag=True, help="Store the results in the docs, and redraw those.")
 @click.option("--redraw", is_flag=True, help="Draw the results in --out, and run nothing.")
 @click.option("--yes", is_flag=True, help="Download without asking.")
 @click.pass_context
@@ -69,31 +71,46 @@ def command(
     selected = list(dict.fromkeys(names or NAMES))
     given = [key for key in choices if ctx.get_parameter_source(key) != ParameterSource.DEFAULT]
     _refuse_unused(given, selected, redraw)
-    for key in ("timeout", "budget"):
-        if choices[key] is not None and not 0 < choices[key] < math.inf:
-            raise SuiteError(f"--{key} must be a positive number of seconds")
-    if choices["budget"] and choices["parallel_config"]:
-        raise SuiteError("--budget runs on this machine, so it cannot take --parallel-config")
+    if choices["timeout"] is not None and not 0 < choices["timeout"] < math.inf:
+        raise SuiteError("--timeout must be a positive number of seconds")
+    for choice in choices["omit"]:
+        if choices["parallel_config"]:
+            raise SuiteError("--omit applies to runs on this machine, not to --parallel-config")
+        if choice.partition(":")[0] not in set(selected) & set(RACES) - {"variability"}:
+            raise SuiteError(f"--omit {choice}: it must start with a timed figure of this run")
 
-    from benchmark_sparse_glm.figures import make, races, verdicts
+    from benchmark_sparse_glm.figures import make, races
+    from benchmark_sparse_glm.measure.table import split_at_markers
     from benchmark_sparse_glm.suite import benchmark_dir
     from benchmark_sparse_glm.suite.cluster import check_cluster
 
     check_cluster(choices["parallel_config"])
     if choices["publish"]:
-        verdicts.check_places()
+        split_at_markers(make.DOCS, "claims")
     here = Path.cwd()
     is_benchmark = (here / "objective.py").is_file() and (here / "configs/quick.yml").is_file()
     root = here if is_benchmark else benchmark_dir()
     known = races.dataset_names(root) if choices["data"] else set()
     choices["data"] = parse_data(choices["data"], root, selected, known)
-    options = Options(root=root, **choices)
-    if not redraw and (sizes := make.downloads(selected, options)):
+    # With no scale given, a user at a terminal is offered the paper's own sets.
+    offer = choices["scale"] is None and not (redraw or yes) and _can_offer(selected)
+    options = Options(root=root, **choices | {"scale": choices["scale"] or "quick"})
+    wanted = dataclasses.replace(options, scale="paper") if offer else options
+    if not redraw and (sizes := make.downloads(selected, wanted)):
         each = ", ".join(f"{name} {size:,} MB" for name, size in sizes.items())
         click.echo(f"To download: about {sum(sizes.values()):,} MB ({each}).")
-        if not yes:
+        if not (yes or offer):
             click.confirm("Go on? (--yes skips this question)", abort=True)
+    if offer and click.confirm("Use the paper's own sets? That takes hours; else a quick look"):
+        options = wanted
     make.make(selected, options, redraw)
+
+
+def _can_offer(selected: list[str]) -> bool:
+    from benchmark_sparse_glm.data.libsvm import OFFLINE
+
+    online = os.environ.get(OFFLINE, "") in ("", "0")
+    return online and sys.stdin.isatty() and not set(selected) <= set(STANDINGS)
 
 
 def _refuse_unused(given: list[str], selected: list[str], redraw: bool) -> None:

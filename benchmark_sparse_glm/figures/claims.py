@@ -1,15 +1,14 @@
 """The paper's claims, each with the rule that judges it from an experiment's table."""
 
-import itertools
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from benchmark_sparse_glm.figures import meg, recovery
-from benchmark_sparse_glm.figures.labels import PAPER, SHAPE, TUNED, UPSTREAM, variant
+from benchmark_sparse_glm.figures.labels import PAPER, SHAPE, STAND_INS, TUNED, UPSTREAM, variant
 from benchmark_sparse_glm.figures.rules import (
     FAILS,
     HOLDS,
@@ -18,18 +17,17 @@ from benchmark_sparse_glm.figures.rules import (
     by_count,
     everywhere,
     growing,
-    left_open,
     orders_of_magnitude,
+    others,
     tally,
 )
-from benchmark_sparse_glm.figures.speedups import ACCURACY, Need, Speedup, speedups
+from benchmark_sparse_glm.figures.speedups import ACCURACY, Speedup, speedups
 from benchmark_sparse_glm.results import CASE, CERTIFICATE, CURVE
 from benchmark_sparse_glm.suite.stopping import SMALLEST_TOL
 
 Judge = Callable[[pd.DataFrame, str], Finding]
 
 SIMILAR = 1 / 1.5  # the least speed-up that still counts as a similar speed
-STAND_INS = {"blitz": "blitz-like", "lightning": "sdca"}  # used where the original did not run
 HUGE = ("kdda", "url")
 LARGE = 10_000  # samples and features; the least set that the paper calls large has 20,000 of each
 GLMNETS = ("glmnet", "glmnet-direct", "glmstar")
@@ -103,9 +101,9 @@ def anderson_helps(results: pd.DataFrame, _: str) -> Finding:
     gains = everywhere(ratios, 1)
     trend = growing(_series(ratios, lambda ratio: -ratio.strength), "sets")
     verdict = min(gains.verdict, trend.verdict, key=[FAILS, UNTESTED, HOLDS].index)
-    words = f"in {trend.figure}" if trend.verdict != UNTESTED else "is not settled"
-    found = gains._replace(verdict=verdict, needs=[*gains.needs, *trend.needs])
-    return _adding(found, f"a larger gain at the least λ {words}")
+    words = f"in {trend.figure}" if trend.verdict != UNTESTED else "cannot be told"
+    figure = f"{gains.figure}; most at the least λ {words}"
+    return gains._replace(verdict=verdict, figure=figure)
 
 
 def _lead_grows(ratios: list[Speedup]) -> Finding:
@@ -136,24 +134,21 @@ def final_points(results: pd.DataFrame) -> pd.DataFrame:
 def sparser(results: pd.DataFrame, solver: str) -> Finding:
     """Compare critical points as the paper does: with picasso's, or where it cannot run, with
     those of reweighted l1."""
-    pairs, needs, cases = [], [], final_points(results).groupby(CASE, sort=False)
-    key: Any
-    for key, case in cases:
+    pairs, untold = [], 0
+    for _, case in final_points(results).groupby(CASE, sort=False):
         points = case.set_index("solver_name")
         names = [variant(solver), "picasso" if "picasso" in points.index else "reweighted-l1"]
         if not set(names) <= set(points.index):
             continue
-        if short := [name for name in names if not points[CERTIFICATE][name] <= ACCURACY]:
-            needs.append([Need(key[0], key[1], name) for name in short])
+        if (points[CERTIFICATE][names] <= ACCURACY).all():
+            pairs.append(tuple(map(int, points["objective_support_size"][names])))
         else:
-            pairs.append(tuple(points["objective_support_size"][names]))
-    flat = list(itertools.chain(*needs))
+            untold += 1
     if not pairs:
-        return Finding(UNTESTED, "no case where both reached a critical point", "", flat)
+        return Finding(UNTESTED, "no case where both reached a critical point")
     wins = sum(ours < theirs for ours, theirs in pairs)
     sizes = ", ".join(f"{ours:,} against {theirs:,}" for ours, theirs in pairs)
-    found = tally(wins, len(pairs), len(needs), "cases")
-    return found._replace(detail=f"non-zeros: {sizes}", needs=flat)
+    return tally(wins, len(pairs), untold, "cases")._replace(detail=f"non-zeros: {sizes}")
 
 
 def glmnet_falls_short(results: pd.DataFrame, _: str) -> Finding:
@@ -161,20 +156,19 @@ def glmnet_falls_short(results: pd.DataFrame, _: str) -> Finding:
     reached = curves[CERTIFICATE].min() <= ACCURACY
     # A miss counts only if no tighter tolerance was left to try. Otherwise time ran out.
     missed = ~reached & (curves["stop_val"].min() <= SMALLEST_TOL)
-    needs = [Need(*key) for key in reached.index[~reached & ~missed]]
-    decided = int(reached.sum() + missed.sum())
-    figure = f"it solved {reached.sum()} of {decided}{left_open(len(needs))}"
+    decided, untold = int((reached | missed).sum()), int((~reached & ~missed).sum())
+    figure = f"it solved {reached.sum()} of {decided}{others(untold)}"
     counts = reached.groupby("solver_name", sort=False)
     detail = ", ".join(f"{name} {each.sum()} of {len(each)}" for name, each in counts)
-    return Finding(by_count(int(missed.sum()), decided, len(needs)), figure, detail, needs)
+    return Finding(by_count(int(missed.sum()), decided, untold), figure, detail)
 
 
 def beats_l1(table: pd.DataFrame, solver: str, column: str, words: str) -> Finding:
     """In each draw, every non-convex penalty's best score must be better than l1's."""
     best = recovery.best(table, solver, column)
-    convex, others = best[recovery.CONVEX], best.drop(columns=recovery.CONVEX)
-    wins = (others.gt if column == "f1" else others.lt)(convex, axis=0).to_numpy()
-    medians = f"{words} {others.stack().median():.2f} against {convex.median():.2f}"
+    convex, rest = best[recovery.CONVEX], best.drop(columns=recovery.CONVEX)
+    wins = (rest.gt if column == "f1" else rest.lt)(convex, axis=0).to_numpy()
+    medians = f"{words} {rest.stack().median():.2f} against {convex.median():.2f}"
     return tally(wins.sum(), wins.size, 0, f"paths; {medians}")
 
 
@@ -191,9 +185,10 @@ def one_source_per_side(table: pd.DataFrame, solver: str) -> Finding:
     ranges = {name: meg.working_ranges(path) for name, path in paths}
     convex = ranges.pop(meg.CONVEX)
     widest = [max(found, key=np.ptp) for found in ranges.values() if found]
-    figure = f"{len(widest)} of {len(ranges)} do; ℓ2,1 does {'too' if convex else 'not'}"
+    figure = f"{len(widest)} of {len(ranges)} do"
     if widest:
-        figure += "; one only for λ/λmax from {:.3f} to {:.3f}".format(*min(widest, key=np.ptp))
+        figure += ", one only for λ/λmax from {:.3f} to {:.3f}".format(*min(widest, key=np.ptp))
+    figure += f"; ℓ2,1 {'does too' if convex else meg.convex_miss(table, solver)}"
     return Finding(FAILS if convex else by_count(len(widest), len(ranges)), figure)
 
 

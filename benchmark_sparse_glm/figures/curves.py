@@ -3,16 +3,23 @@
 import math
 import textwrap
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from benchmark_sparse_glm import style
 from benchmark_sparse_glm.figures import labels
-from benchmark_sparse_glm.figures.labels import case_label, data_labels, legend_label
+from benchmark_sparse_glm.figures.labels import (
+    LIMIT,
+    case_label,
+    data_labels,
+    data_titles,
+    legend_label,
+)
 from benchmark_sparse_glm.figures.speedups import ACCURACY, QUICKEST, REPEATS, SLOWEST, timings
 from benchmark_sparse_glm.results import CASE, CERTIFICATE, suboptimality
 from benchmark_sparse_glm.suite.stopping import TARGET
@@ -81,7 +88,7 @@ def draw_repetitions(results: pd.DataFrame) -> Figure:
     """Each repetition's points in the order measured, without the tidying of the other figures."""
     cases = results.groupby(CASE, sort=False)
     figure = Figure(figsize=(MIN_WIDTH, 1.5 * PANEL[1] * cases.ngroups), layout="constrained")
-    titles = data_labels(results)
+    titles = data_titles(results)
     for axes, ((data, _), case) in zip(
         figure.subplots(cases.ngroups, squeeze=False).flat, cases, strict=True
     ):
@@ -104,13 +111,13 @@ def draw_sizes(results: pd.DataFrame) -> Figure:
     for (above, below), objective in zip(grid.T, objectives, strict=True):
         rows = results[results["objective_name"] == objective]
         last = rows["dataset_name"].iloc[-1]
-        title = titles[last], case_label(rows.iloc[0])
-        _draw_panel(above, Panel(rows[rows["dataset_name"] == last], GAP, title), looks)
+        own = rows[rows["dataset_name"] == last]
+        _draw_panel(above, Panel(own, GAP, (titles[last], _setting(rows, own))), looks)
         above.set_xlabel("Time (s)")
         _draw_trend(below, rows, titles, looks)
     grid[0, 0].set_ylabel(GAP.label)
     grid[1, 0].set_ylabel("Time to a gap of 1e-6 (s)")
-    figure.supxlabel(f"{_caption(results)}\nA hollow marker is a lower bound.", fontsize="small")
+    figure.supxlabel(_caption(results), fontsize="small")
     return _finish(figure, {})
 
 
@@ -132,15 +139,15 @@ def _draw_trend(axes: Axes, rows: pd.DataFrame, titles: dict[str, str], looks: L
 
 def _grid(results: pd.DataFrame, measures: list[Measure], abreast: bool = False) -> Figure:
     """A row per data set and measure; or, `abreast`, a row per measure and a column per case."""
-    titles, objectives = data_labels(results), results["objective_name"].unique()
+    titles, objectives = data_titles(results), results["objective_name"].unique()
     places, columns = [(d, o, m) for d in titles for m in measures for o in objectives], 1
     if abreast and len(titles) * len(objectives) <= MOST_COLUMNS:
         places, columns = sorted(places, key=lambda place: measures.index(place[2])), len(titles)
     panels = []
     for data, objective, measure in places:
         rows = results[results["objective_name"] == objective]
-        title = titles[data], case_label(rows.iloc[0])
-        panels.append(Panel(rows[rows["dataset_name"] == data], measure, title))
+        own = rows[rows["dataset_name"] == data]
+        panels.append(Panel(own, measure, (titles[data], _setting(rows, own))))
     figure = _draw(results, panels, columns * len(objectives), MIN_WIDTH)
     figure.supxlabel(_caption(results), fontsize="small")
     return _finish(figure, {})
@@ -158,13 +165,20 @@ def _draw(results: pd.DataFrame, panels: list[Panel], columns: int, min_width: f
     return figure
 
 
+def _setting(problem: pd.DataFrame, case: pd.DataFrame) -> str:
+    limit = case.reindex(columns=[LIMIT])[LIMIT].max()
+    return case_label(problem.iloc[0]) + f", limit {limit:g} s" * pd.notna(limit)
+
+
 def _caption(results: pd.DataFrame) -> str:
     limit = f"{results.attrs['timeout']:g} s"
-    if "target" in results.attrs:
+    if "omitted" in results.attrs:
         return (
-            f"A curve ends at a certificate of 1e-6, or once a run takes {limit}; later where a "
-            "claim was open.\nA bar is the range of the repetitions of the run that got there."
+            "A curve ends at a certificate of 1e-6; its bar spans the repetitions of that run.\n"
+            "A dotted line to a hollow marker: the solver was stopped at the panel's limit."
         )
+    if "target" in results.attrs:  # format 2, from `--budget`
+        return f"A curve ends at a certificate of 1e-6, or at a limit of its own: {limit} or more."
     # In results that an earlier version stored, the limit covered a whole curve.
     scope = "in one run" if results.attrs.get("limit_per_run") else "over all its runs"
     end = f"A curve ends at 1e-8, or after {limit} {scope}."
@@ -180,7 +194,10 @@ def _draw_panel(axes: Axes, panel: Panel, looks: Looks) -> None:
     case, measure, title = panel
     _dress(axes, title)
     if case[measure.column].isna().all():
-        axes.text(0.5, 0.5, "no results", ha="center", va="center", transform=axes.transAxes)
+        words = "not run" if case.empty else "no results"
+        axes.text(0.5, 0.5, words, ha="center", va="center", transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[])
+        axes.minorticks_off()
         return
     # Some solvers report the starting point, at a time so near 0 that it would stretch the axis.
     started = case.reindex(columns=["stop_val"])["stop_val"] != 0
@@ -189,14 +206,41 @@ def _draw_panel(axes: Axes, panel: Panel, looks: Looks) -> None:
     axes.set_ylim(floor / 2, min(2 * max(1.0, moved[measure.column].max()), HIGHEST))
     for solver, rows in moved.groupby("solver_name", sort=False):
         name = str(solver)
-        line = style.draw_curve(axes, rows, name, measure.column, floor=floor, style=looks[name])
-        line.set_gid(name)
         if REPEATS in rows:
-            again = rows[rows[REPEATS] > 1]
-            level = again[measure.column].clip(lower=floor)
-            axes.hlines(level, again[QUICKEST], again[SLOWEST], line.get_color(), lw=3, alpha=0.5)
+            line = _draw_runs(axes, rows, rows[measure.column].clip(lower=floor), looks[name])
+        else:
+            line = style.draw_curve(
+                axes, rows, name, measure.column, floor=floor, style=looks[name]
+            )
+        line.set_gid(name)
     if measure.column == CERTIFICATE:
         axes.axhline(ACCURACY, color="0.5", linestyle=":", linewidth=1)
+
+
+def _draw_runs(axes: Axes, rows: pd.DataFrame, values: pd.Series, look: style.Look) -> Line2D:
+    """The runs that bettered the certificate of all quicker ones, each at its own value.
+
+    A non-convex objective may rise as its certificate falls, so the values are not made monotone.
+    """
+    rows = rows.assign(value=values).sort_values("time", kind="stable")
+    before = rows[CERTIFICATE].fillna(math.inf).cummin().shift(fill_value=math.inf)
+    points = rows[rows[CERTIFICATE] < before]
+    marks = list(range(len(points) - 1, -1, -max(1, len(points) // style.MARKERS_PER_CURVE)))
+    (line,) = axes.plot(
+        points["time"], points["value"], markevery=marks, markersize=5, lw=1.6, **look._asdict()
+    )
+    again = points[points[REPEATS] > 1]
+    axes.hlines(again["value"], again[QUICKEST], again[SLOWEST], look.color, lw=3, alpha=0.5)
+    if pd.isna((last := rows.iloc[-1])[CERTIFICATE]):
+        times = [*points["time"][-1:], last["time"]]
+        level = points["value"].iloc[-1] if len(points) else 1.0
+        hollow: dict[str, Any] = {
+            "marker": look.marker,
+            "markevery": [-1],
+            "markerfacecolor": "white",
+        }
+        axes.plot(times, [level] * len(times), ":", color=look.color, lw=1, ms=5, **hollow)
+    return line
 
 
 def _dress(axes: Axes, title: tuple[str, ...]) -> None:
@@ -210,7 +254,7 @@ def _dress(axes: Axes, title: tuple[str, ...]) -> None:
 
 def _finish(figure: Figure, names: Mapping[str, str]) -> Figure:
     """Add a legend above the panels, in as many columns as fit. A line's gid is its solver."""
-    for axes in figure.axes:
+    for axes in (axes for axes in figure.axes if axes.lines):
         start, end = axes.get_xlim()
         if axes.get_xscale() == "log" and end / start < NARROW:
             axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))

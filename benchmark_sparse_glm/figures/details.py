@@ -3,7 +3,7 @@
 import pandas as pd
 
 from benchmark_sparse_glm.figures import claims, curves, meg, recovery, standings
-from benchmark_sparse_glm.figures.labels import PAPER, case_label, data_labels, solver_label
+from benchmark_sparse_glm.figures.labels import LIMIT, PAPER, case_label, data_labels, solver_label
 from benchmark_sparse_glm.figures.speedups import ACCURACY, timings
 from benchmark_sparse_glm.measure.table import grid
 from benchmark_sparse_glm.results import CASE, CERTIFICATE
@@ -19,10 +19,11 @@ def _by_case(results: pd.DataFrame, cells: dict[tuple[str, str], dict[str, str]]
     labels, solvers = data_labels(results), list(results["solver_name"].unique())
     rows = []
     for _, first in results.drop_duplicates(CASE).iterrows():
-        case = cells[first["dataset_name"], first["objective_name"]]
+        case = cells.get((first["dataset_name"], first["objective_name"]), {})
         place = f"{labels[first['dataset_name']]}, {case_label(first)}"
-        rows.append([place, *(case.get(solver, "") for solver in solvers)])
-    return grid(["Case", *map(solver_label, solvers)], rows)
+        limit = "-" if pd.isna(first.get(LIMIT)) else f"{first[LIMIT]:g} s"
+        rows.append([place, limit, *(case.get(solver, "") for solver in solvers)])
+    return grid(["Case", "Limit", *map(solver_label, solvers)], rows)
 
 
 def _times(results: pd.DataFrame) -> str:
@@ -33,8 +34,9 @@ def _times(results: pd.DataFrame) -> str:
 
 def _mcp(results: pd.DataFrame) -> str:
     cells: dict[tuple[str, str], dict[str, str]] = {}
-    for _, point in claims.final_points(results.assign(excess=curves.excess(results))).iterrows():
-        text = f"{point['objective_support_size']:,}; +{point['excess']:.2%}"
+    points = claims.final_points(results.assign(excess=curves.excess(results)))
+    for _, point in points.dropna(subset=CERTIFICATE).iterrows():
+        text = f"{point['objective_support_size']:,.0f}; +{point['excess']:.2%}"
         if point[CERTIFICATE] > ACCURACY:
             text += f" (violation {point[CERTIFICATE]:.0e})"
         case = cells.setdefault((point["dataset_name"], point["objective_name"]), {})
@@ -75,4 +77,5 @@ def _standings(table: pd.DataFrame) -> str:
         counts = len(ours), won, lost, len(ours) - won - lost, theirs["capped"].sum()
         rows.append([peer, *map(str, counts)])
     header = ["Peer", "Cases", "Ours is quicker", "It is quicker", "Undecided", "It was stopped"]
-    return grid(header, rows)
+    caption = "By the time to each case's first measure: for a convex problem, an error of 1e-6."
+    return f"{caption}\n\n{grid(header, rows)}"

@@ -11,16 +11,19 @@ from benchmark_sparse_glm.errors import SuiteError
 from benchmark_sparse_glm.results import CURVE
 
 PAPER, TUNED, UPSTREAM = "skglm-paper", "skglm", "skglm-upstream"
+STAND_INS = {"blitz": "blitz-like", "lightning": "sdca"}  # used where the original cannot run
 GLOSSES = {
     TUNED: "this suite's ref_solver",
     PAPER: "ref_solver, as in the paper",
     UPSTREAM: "the published package",
     "glmstar": "glmnet's current core",
 }
-# The path that `file` was given. Its name in the results has lost any unusual character.
+# The file that `file` was given. Its name in the results has lost any unusual character.
 PATH = "dataset_path"
 # The set of the paper's whose place a data set took, and the size of X. Format 1 has neither.
 STANDS_FOR, SHAPE = "dataset_stands_for", ["dataset_n_samples", "dataset_n_features"]
+# The seconds that each solver of the panel was given. NaN where benchopt ran, or before format 3.
+LIMIT = "time_limit"
 PAPERS_SETS = ("rcv1", "news20", "finance", "kdda", "url", "real-sim", "simulated")
 EXTENSION = re.compile(r"(?<=.)\.[a-z]\w*(\.(gz|bz2|xz))?$", re.IGNORECASE)
 
@@ -31,6 +34,16 @@ def data_labels(results: pd.DataFrame) -> dict[str, str]:
     short |= {name: _stem(path) for name, path in _by_set(results, PATH).items()}
     labels = list(short.values())
     return {name: name if labels.count(label) > 1 else label for name, label in short.items()}
+
+
+def data_titles(results: pd.DataFrame) -> dict[str, str]:
+    """Each set's name with its shape, where that was stored."""
+    titles = data_labels(results)
+    shapes = results.reindex(columns=["dataset_name", *SHAPE]).dropna().drop_duplicates()
+    for name, n, p in shapes.itertuples(index=False):
+        if not titles[name].endswith(shape := f"{n:,.0f} × {p:,.0f}"):
+            titles[name] += f" {shape}"
+    return titles
 
 
 def has_stand_in(results: pd.DataFrame) -> bool:

@@ -109,10 +109,20 @@ def chosen_points(table: pd.DataFrame, solver: str) -> pd.DataFrame:
     return table.loc[chosen]
 
 
+def convex_miss(table: pd.DataFrame, solver: str) -> str:
+    """How far the convex penalty's best point is from one source on each side."""
+    point = chosen_points(table, solver).set_index("penalty").loc[CONVEX]
+    if sorted([point["left"], point["right"]]) != [1, 2] or "x" not in point:
+        return f"has at best {point['left']} left and {point['right']} right"
+    places = np.column_stack([point[axis] for axis in "xyz"])
+    first, second = places[(places[:, 0] < 0) == (point["left"] == 2)]
+    return f"misses by one source, {np.linalg.norm(first - second):.0f} mm from its neighbour"
+
+
 def draw(table: pd.DataFrame) -> Figure:
     points, own = chosen_points(table, PAPER), table[table["solver"] == PAPER]
     figure = Figure(figsize=(10, 8.6), layout="constrained")
-    figure.suptitle(plain(title(table)))
+    figure.suptitle(plain(table.attrs["data"]))
     grid = figure.subplots(3, len(points), sharey="row", height_ratios=[3, 2.6, 1.9])
     for (above, behind, along), (_, point) in zip(grid.T, points.iterrows(), strict=True):
         counts = f"{point['left']} left, {point['right']} right"
@@ -132,10 +142,6 @@ def draw(table: pd.DataFrame) -> Figure:
 
 def is_stand_in(table: pd.DataFrame) -> bool:
     return table.attrs.get("stand_in", not table.attrs["data"].startswith(recording.SAMPLE))
-
-
-def title(table: pd.DataFrame) -> str:
-    return table.attrs["data"] + " (stand-in for MNE's sample data)" * is_stand_in(table)
 
 
 def _draw_counts(axes: Axes, path: pd.DataFrame) -> None:

@@ -1,4 +1,7 @@
-"""Runs the timed experiments through benchopt, whose cache lets an interrupted run resume."""
+"""Runs a timed experiment through benchopt: on a cluster, or where its own curves are the subject.
+
+Its cache lets an interrupted run resume. It cannot end a run that passes the limit.
+"""
 
 import contextlib
 import itertools
@@ -16,7 +19,7 @@ from benchopt.benchmark import Benchmark
 from benchmark_sparse_glm.errors import SuiteError
 from benchmark_sparse_glm.figures import store
 from benchmark_sparse_glm.figures.experiments import Options, Pattern, Race, Unavailable, base_name
-from benchmark_sparse_glm.figures.labels import PAPERS_SETS, PATH, SHAPE, STANDS_FOR
+from benchmark_sparse_glm.figures.labels import PAPERS_SETS, PATH, SHAPE, STAND_INS, STANDS_FOR
 from benchmark_sparse_glm.measure.machine import measured_on
 from benchmark_sparse_glm.results import CERTIFICATE, read_results
 from benchmark_sparse_glm.suite import problem_class
@@ -32,7 +35,10 @@ def dataset_names(root: Path) -> set[str]:
 
 
 def able_solvers(race: Race, root: Path) -> tuple[list[str], list[str]]:
-    """The race's solvers that are installed, and a note on each that is not."""
+    """The race's solvers that are installed, and a note on each that is not.
+
+    An imitation runs only where its original does not.
+    """
     plugins = {plugin.name: plugin for plugin in Benchmark(root).get_solvers()}
     lacking = {
         name: reason
@@ -41,7 +47,8 @@ def able_solvers(race: Race, root: Path) -> tuple[list[str], list[str]]:
     }
     if race.name in lacking:  # the solver that the figure is named after
         raise Unavailable(f"{race.name} is {lacking[race.name]}")
-    solvers = [solver for solver in race.solvers if base_name(solver) not in lacking]
+    able = [solver for solver in race.solvers if base_name(solver) not in lacking]
+    solvers = [solver for solver in able if solver not in map(STAND_INS.get, able)]
     return solvers, [f"{name} was {reason}" for name, reason in lacking.items()]
 
 
@@ -76,7 +83,7 @@ def run(race: Race, options: Options) -> None:
             notes.append(f"{base_name(dataset)} gave no results; benchopt printed the reason")
             continue
         if base_name(dataset) == "file":
-            table = table.rename(columns={"p_dataset_path": PATH})
+            table[PATH] = [Path(path).name for path in table["p_dataset_path"]]
         if base_name(dataset) not in PAPERS_SETS or base_name(dataset) == "simulated":
             for plugin in instances(folder, "dataset", [dataset]):  # benchopt's rows lack the size
                 if "X" in (data := plugin.get_data()):

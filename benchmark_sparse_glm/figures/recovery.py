@@ -21,11 +21,14 @@ PANELS = {
     "estimation": "Relative estimation error",
     "prediction": "Relative prediction error",
 }
+QUICK_DRAWS = 2
 LOOKS = [(BLACK, "o"), (BLUE, "s"), (SKY, "D"), (GREEN, "^"), (PINK, "v")]
 
 
 def run(options: Options) -> None:
     config = read_config(options.root, "recovery")
+    if options.scale == "quick":
+        config["draws"] = min(config.get("draws", 1), QUICK_DRAWS)
     data = "simulated, {n_samples:,} × {n_features:,}".format(**config["simulation"])
     paths.refresh(options.out, "recovery", config, lambda: compute(config), data=data)
 

@@ -38,23 +38,12 @@ class Timing(NamedTuple):
         return f"{seconds(self.high)} ({ends if self.repeats > 1 else 'once'})"
 
 
-class Need(NamedTuple):
-    """A curve that has to go on, for at least `seconds`, before its case can be settled."""
-
-    dataset: str
-    objective: str
-    solver: str
-    seconds: float = 0.0
-
-
 class Speedup(NamedTuple):
     """How many times faster one solver was than the fastest of its rivals, on one case."""
 
-    key: tuple[str, str]
     data: str
     case: str
     strength: float  # reg, or C
-    solver: str
     ours: Timing
     rivals: dict[str, Timing]
 
@@ -83,16 +72,6 @@ class Speedup(NamedTuple):
     @property
     def place(self) -> str:
         return f"{self.data}, {self.case}"
-
-    def needs(self, level: float) -> list[Need]:
-        """What is still to be run, to tell whether the speed-up reaches `level`."""
-        if not self.low < level <= self.high:
-            return []
-        if not self.ours.reached:
-            return [Need(*self.key, self.solver)]
-        enough = level * self.ours.high
-        short = [name for name, rival in self.rivals.items() if rival.low < enough]
-        return [Need(*self.key, name, enough) for name in short]
 
 
 def timings(results: pd.DataFrame) -> dict[tuple[str, str], dict[str, Timing]]:
@@ -128,7 +107,7 @@ def speedups(results: pd.DataFrame, ours: str, rivals: Sequence[str]) -> list[Sp
         if {ours, *rivals} <= set(times):
             row = cases[key]
             strength = row["objective_reg" if "objective_reg" in row else "objective_C"]
-            names = key, labels[key[0]], case_label(row), strength, ours
+            names = labels[key[0]], case_label(row), strength
             found.append(Speedup(*names, times[ours], {name: times[name] for name in rivals}))
     return found
 

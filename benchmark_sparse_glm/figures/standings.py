@@ -4,6 +4,7 @@ That table stops a peer once it has clearly lost, so many times are only lower b
 """
 
 import math
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,26 +15,27 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter, PercentFormatter
 
 from benchmark_sparse_glm import style
-from benchmark_sparse_glm.figures import store
-from benchmark_sparse_glm.figures.experiments import Options, Unavailable
+from benchmark_sparse_glm.figures.experiments import Unavailable
 from benchmark_sparse_glm.figures.labels import TUNED, legend_label
 from benchmark_sparse_glm.measure import record
 
-DEFAULT_TABLE = "docs/speed/table.json"
+DEFAULT_TABLE = Path("docs/speed/table.json")
 PATH_PEERS = ("glmnet", "glmnet-r", "glmstar", "adelie", "lars", "picasso")
-BEST = "the fastest peer of each case"
+PACKAGE, BEST = "the fastest package", "the fastest of all peers"
 WIDEST_RATIO = 32  # the end of the profile's axis; the speed table stops peers at about this lead
-COLUMNS = 4
+COLUMNS, PROFILE_COLUMNS = 4, 5
 
 
-def run(name: str, options: Options) -> None:
-    """Store a row per case and solver. Its time to the target lies in [low, high]."""
-    file = options.speed_table or options.root / DEFAULT_TABLE
+def read(name: str, file: Path) -> pd.DataFrame:
+    """A row per case and solver. Its time to the target lies in [low, high]."""
     if not file.is_file():
         raise Unavailable("it needs a table from `sparse-glm speed`; give it with --speed-table")
     stored, rows = record.read_table(file), []
     for key, case in stored.rows.items():
-        if name == "paths" and not case.work.endswith("_path"):
+        # Cross-validations on different grids are unequal work.
+        if record.DEFAULTS in case.measures or (
+            name == "paths" and not case.work.endswith("_path")
+        ):
             continue
         for solver, entry in (case.headline or case.measures[record.CERTIFICATE]).items():
             if entry.status == "skipped" or (
@@ -41,6 +43,7 @@ def run(name: str, options: Options) -> None:
             ):
                 continue
             row = {"case": key, "work": case.work, "label": _label(case), "solver": solver}
+            row["published"] = solver in case.published
             low = entry.time if entry.status in ("reached", "capped") else math.inf
             high = entry.time if entry.status == "reached" else math.inf
             rows.append(row | {"low": low, "high": high, "capped": entry.status == "capped"})
@@ -52,7 +55,8 @@ def run(name: str, options: Options) -> None:
     if old := sum(stored.rows[key].headline is None for key in table["case"].unique()):
         notes.append(f"{old} cases were timed to the certificate, not to suboptimality")
     data = f"{table['case'].nunique()} cases of the speed table"
-    store.save(options.out, name, table, data=data, notes=notes, machine=stored.machine)
+    table.attrs = {"data": data, "notes": notes, "machine": stored.machine}
+    return table
 
 
 def _label(case: record.Row) -> str:
@@ -60,14 +64,21 @@ def _label(case: record.Row) -> str:
     return f"{case.data}, to λmax/{round(1 / reg, 1):g}" if reg else case.data
 
 
+def packages(table: pd.DataFrame) -> list[str]:
+    """The published ones, those with the most cases first. Format 2 did not mark them."""
+    marked = table[table["published"]] if "published" in table else table
+    return [str(name) for name in marked["solver"].value_counts().index if name != TUNED]
+
+
 def peers(table: pd.DataFrame) -> list[str]:
-    """Those with the most cases first."""
-    return [BEST, *(str(name) for name in table["solver"].value_counts().index if name != TUNED)]
+    names = [PACKAGE, BEST, *packages(table), *table["solver"].value_counts().index]
+    return [name for name in dict.fromkeys(names) if name != TUNED]
 
 
 def pair(table: pd.DataFrame, peer: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Our times and the peer's, on the cases that the peer applies to."""
-    others = table[table["solver"] != TUNED if peer == BEST else table["solver"] == peer]
+    names = {PACKAGE: packages(table), BEST: peers(table)}.get(peer, [peer])
+    others = table[table["solver"].isin(names)]
     theirs = others.groupby("case")[["low", "high"]].min()
     theirs["capped"] = theirs["low"] < theirs["high"]
     return table[table["solver"] == TUNED].set_index("case").loc[theirs.index], theirs
@@ -85,14 +96,15 @@ def shares(table: pd.DataFrame, times: pd.DataFrame, ratios: np.ndarray) -> tupl
 
 
 def draw_profile(table: pd.DataFrame) -> Figure:
-    names, ratios = peers(table), np.geomspace(1, WIDEST_RATIO, 400)
-    count = math.ceil(len(names) / COLUMNS)
-    figure = Figure(figsize=(11, 2.1 * count + 1.1), layout="constrained")
-    grid = figure.subplots(count, COLUMNS, squeeze=False, sharey=True)
+    names = [PACKAGE, BEST, *packages(table)] if packages(table) else [BEST]
+    ratios = np.geomspace(1, WIDEST_RATIO, 400)
+    count = math.ceil(len(names) / PROFILE_COLUMNS)
+    figure = Figure(figsize=(12, 1.6 * count + 1), layout="constrained")
+    grid = figure.subplots(count, PROFILE_COLUMNS, squeeze=False, sharey=True)
     for axes, peer in zip(grid.flat, names, strict=False):
         ours, theirs = pair(table, peer)
         for name, times in ((peer, theirs), (TUNED, ours)):
-            colour = style.BLACK if name == BEST else style.look(name).color
+            colour = style.look(name).color if name == TUNED else style.BLUE
             sure, possible = shares(table, times, ratios)
             axes.plot(ratios, sure, color=colour, linewidth=1.8)
             axes.fill_between(ratios, sure, possible, color=colour, alpha=0.2, lw=0)
@@ -110,8 +122,11 @@ def draw_profile(table: pd.DataFrame) -> Figure:
         "A line counts finished runs. Stopped runs could lift it, at most to the top of its band.",
         fontsize="medium",
     )
-    key = Line2D([], [], color=style.look(TUNED).color, label=legend_label(TUNED))
-    figure.legend(handles=[key], loc="outside upper center", frameon=False)
+    keys = [
+        Line2D([], [], color=style.look(TUNED).color, label=legend_label(TUNED)),
+        Line2D([], [], color=style.BLUE, label="the panel's peer (its number of cases)"),
+    ]
+    figure.legend(handles=keys, loc="outside upper center", ncols=2, frameon=False)
     return figure
 
 

@@ -5,14 +5,12 @@ import dataclasses
 import json
 import math
 import statistics
-import time
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from benchmark_sparse_glm.figures.speedups import ACCURACY, QUICKEST, REPEATS, SLOWEST
 from benchmark_sparse_glm.measure.entrant import Entrant
-from benchmark_sparse_glm.measure.search import FIRST_TOL, Run, search
+from benchmark_sparse_glm.measure.search import Run, search
 from benchmark_sparse_glm.measure.table import write_text
 from benchmark_sparse_glm.results import CERTIFICATE
 from benchmark_sparse_glm.suite import Problem
@@ -21,15 +19,17 @@ from benchmark_sparse_glm.suite import Problem
 LOOSE_TOLERANCES = (1.0, 0.1)
 # The search also leaps. A curve that ends within this time gets a point in every decade.
 CHEAP_SECONDS = 0.25
-# An ended run shows little, so one may take this many times the limit first.
-OVERRUN = 2
+# Noise matters little beyond this many seconds, so a longer run is neither repeated nor refined.
+LONG_SECONDS = 2.0
+LONG_SHARE = 0.2  # under a short limit, a run that takes this share of it is not refined either
+LEAST_POINTS = 3  # looser tolerances are tried for a curve that has fewer
 
 
 @dataclasses.dataclass
 class Curve:
     """The runs of one solver on one case, and further times of the one that decides."""
 
-    limit: float = 0.0
+    limit: float = 0.0  # the longest that it has been given
     runs: list[Run] = dataclasses.field(default_factory=list)
     repeats: list[float | None] = dataclasses.field(default_factory=list)  # None: it fell short
     ended: str = ""  # why more time would not help, if it is short of the target
@@ -39,104 +39,109 @@ class Curve:
         accurate = (run for run in self.runs if run.certificate <= ACCURACY)
         return min(accurate, key=lambda run: run.time, default=None)
 
-    def rows(self) -> Iterator[dict[str, Any]]:
-        """In the columns of benchopt's results."""
-        deciding = self.deciding
-        for run in self.runs:
-            row = {"idx_rep": 0, "stop_val": float(run.budget), "time": run.time}
-            row |= {CERTIFICATE: math.nan if run.cut_short else run.certificate}
-            row |= {"objective_value": run.value, "objective_support_size": run.support_size}
-            if run is deciding:
-                times = [run.time, *filter(None, self.repeats)]
-                row |= {"time": statistics.median(times), REPEATS: len(times)}
-                row |= {QUICKEST: min(times), SLOWEST: max(times)}
-            yield row
-
-
-class _Stop(Exception):
-    """A run was ended or failed, or the time is up."""
-
-
-class Stopwatch:
-    """Measures until `seconds` have passed, and keeps every curve in a file to resume from."""
-
-    def __init__(self, file: Path, seconds: float) -> None:
-        self.file, self.deadline = file, time.monotonic() + seconds
-        self.curves: dict[str, Curve] = {}
-        with contextlib.suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
-            stored = json.loads(file.read_text(encoding="utf-8")).items()  # only a cache
-            self.curves = {
-                k: Curve(**c | {"runs": [Run(*r) for r in c["runs"]]}) for k, c in stored
-            }
+    @property
+    def times(self) -> list[float]:
+        return [run.time, *filter(None, self.repeats)] if (run := self.deciding) else []
 
     @property
-    def left(self) -> float:
-        return self.deadline - time.monotonic()
+    def seconds(self) -> float:
+        """The median time to the target, or infinity."""
+        return statistics.median(self.times or [math.inf])
 
-    def curve(self, key: str) -> Curve:
-        return self.curves.setdefault(key, Curve())
+    def rows(self, limit: float) -> list[dict[str, Any]]:
+        """What it did within `limit`, in benchopt's columns. If that was not enough, a last row
+        has the limit as its time, and no solution."""
+        end = min(limit, self.seconds)
+        short = [run for run in self.runs if run.certificate > ACCURACY and run.time <= end]
+        rows = [_row(run) for run in sorted(short, key=lambda run: run.time)]
+        if self.deciding and self.seconds <= limit:
+            spread = {REPEATS: len(self.times), QUICKEST: min(self.times), SLOWEST: max(self.times)}
+            rows.append(_row(self.deciding) | {"time": self.seconds} | spread)
+        elif not self.ended:
+            rows.append({"time": limit})
+        return rows
 
-    def extend(self, curve: Curve, entrant: Entrant, problem: Problem, limit: float) -> None:
-        """Go on until a run reaches the target, or takes `limit` seconds and falls short."""
-        runs = [run for run in curve.runs if not run.cut_short]
+    def extend(self, entrant: Entrant, problem: Problem, limit: float) -> None:
+        """Go on until a run reaches the target, or needs more than `limit` seconds."""
+        runs = list(self.runs)
         if entrant.strategy == "callback":
-            points = entrant.follow(problem, ACCURACY, allowed := min(limit, max(self.left, 1e-3)))
-            runs = max(runs, points, key=len)
-            stalled = points[-1].time < allowed
+            runs = entrant.follow(problem, ACCURACY, limit)
+            stalled = runs[-1].time < limit
         else:
-            stalled = self._search(runs, entrant, problem, limit)
-        error = next((run.error for run in runs if run.error), "")
+            stalled = _search(runs, entrant, problem, limit)
         finished = [_bare(run) for run in runs if not run.cut_short and not run.error]
-        if entrant.strategy == "tolerance" and all(r.certificate > ACCURACY for r in finished):
-            # An ended run bounds the time only if its tolerance was far too loose for the target.
-            loose = [r for r in (*curve.runs, *runs) if r.cut_short and r.budget >= FIRST_TOL]
-            finished += sorted(loose, key=lambda run: run.time)[-1:]
-        if self.left > 0:
-            curve.runs, curve.limit = finished, limit
-            if curve.deciding is None:
-                curve.ended = error or ("it stopped short of the target" if stalled else "")
-        else:  # the search was cut off, and a looser tolerance might have been enough
-            curve.runs = [run for run in finished if run.certificate > ACCURACY]
-        self._save()
+        self.runs, self.limit = max(finished, self.runs, key=len), limit
+        if self.deciding is None:
+            error = next((run.error for run in runs if run.error), "")
+            self.ended = error or ("it stopped short of the target" if stalled else "")
 
-    def _search(self, runs: list[Run], entrant: Entrant, problem: Problem, limit: float) -> bool:
-        def run(budget: Any) -> Run:
-            if self.left <= 0:
-                raise _Stop
-            found = entrant.run(problem, budget, min(OVERRUN * limit, self.left))
-            if found.cut_short or found.error:
-                runs.append(found)
-                raise _Stop
-            return found
+    def lacks_repeats(self, count: int) -> bool:
+        is_short = self.deciding is not None and self.deciding.time < LONG_SECONDS
+        return is_short and 1 + len(self.repeats) < count
 
-        with contextlib.suppress(_Stop):
-            if not runs and entrant.strategy == "tolerance":
-                run(LOOSE_TOLERANCES[0])  # a first run pays for page faults
-                for tol in LOOSE_TOLERANCES:
-                    if all(r.time < limit and r.certificate > ACCURACY for r in runs):
-                        runs.append(run(tol))
-            outcome = search(run, lambda r: r.certificate, entrant.strategy, limit, runs)
-            if entrant.strategy == "tolerance" and outcome.run.time < CHEAP_SECONDS:
-                for tol in _skipped_decades(runs, outcome.run.budget):
-                    runs.append(run(tol))
-            return outcome.status == "not reached"
-        return False
-
-    def repeat(self, curve: Curve, entrant: Entrant, problem: Problem) -> None:
+    def repeat(self, entrant: Entrant, problem: Problem) -> None:
         """Time the deciding run once more."""
-        assert curve.deciding is not None
-        run = entrant.run(problem, curve.deciding.budget, max(self.left, 1e-3))
-        if not run.cut_short:
-            curve.repeats.append(run.time if run.certificate <= ACCURACY else None)
-            self._save()
-
-    def _save(self) -> None:
-        write_text(self.file, json.dumps({k: vars(c) for k, c in self.curves.items() if c.limit}))
+        assert self.deciding is not None
+        run = entrant.run(problem, self.deciding.budget, 5 * LONG_SECONDS)
+        self.repeats.append(run.time if run.certificate <= ACCURACY or run.cut_short else None)
 
 
-def _skipped_decades(runs: list[Run], tightest: float) -> list[float]:
-    seen = {round(-math.log10(run.budget)) for run in runs}
-    return [10.0**-k for k in range(round(-math.log10(tightest))) if k not in seen]
+def read_curves(file: Path) -> dict[str, Curve]:
+    """The file is only a cache, so one that cannot be read counts as empty."""
+    with contextlib.suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+        stored = json.loads(file.read_text(encoding="utf-8")).items()
+        return {k: Curve(**c | {"runs": [Run(*r) for r in c["runs"]]}) for k, c in stored}
+    return {}
+
+
+def write_curves(file: Path, curves: dict[str, Curve]) -> None:
+    write_text(file, json.dumps({key: vars(c) for key, c in curves.items() if c.limit}))
+
+
+class _Enough(Exception):
+    """Further runs would cost much, and tell little."""
+
+
+def _search(runs: list[Run], entrant: Entrant, problem: Problem, limit: float) -> bool:
+    """Add to `runs`, each from zero with a larger budget. Returns whether the solver stalled."""
+    if entrant.strategy != "tolerance":
+        found = search(
+            lambda count: entrant.run(problem, count, limit),
+            lambda run: run.certificate,
+            entrant.strategy,
+            limit,
+            runs,
+        )
+        return found.status == "not reached"
+
+    def run(tol: float) -> Run:
+        long = [r for r in runs if r.time >= min(LONG_SECONDS, LONG_SHARE * limit)]
+        points = {r.certificate for r in runs if not r.cut_short and not r.error}
+        settled = any(r.cut_short or r.certificate <= ACCURACY for r in long)
+        if settled and len(points) >= LEAST_POINTS:
+            raise _Enough
+        found = entrant.run(problem, tol, limit)
+        if not runs and found.time < CHEAP_SECONDS and not found.error:
+            found = entrant.run(problem, tol, limit)  # a first run pays for page faults
+        # A worker lets a run overrun a little, rather than be started again.
+        return found if found.time <= limit else Run(tol, limit, cut_short=True)
+
+    with contextlib.suppress(_Enough):
+        for tol in LOOSE_TOLERANCES[len(runs) :]:
+            if all(ACCURACY < r.certificate < math.inf for r in runs):
+                runs.append(run(tol))
+        outcome = search(run, lambda r: r.certificate, runs=runs)
+        if outcome.status == "reached" and outcome.run.time < CHEAP_SECONDS:
+            seen = {round(-math.log10(r.budget)) for r in runs}
+            for decade in set(range(round(-math.log10(outcome.run.budget)))) - seen:
+                runs.append(run(10.0**-decade))
+        return outcome.status == "not reached"
+    return False
+
+
+def _row(run: Run) -> dict[str, Any]:
+    row = {"stop_val": float(run.budget), "time": run.time, CERTIFICATE: run.certificate}
+    return row | {"objective_value": run.value, "objective_support_size": run.support_size}
 
 
 def _bare(run: Run) -> Run:

@@ -1,53 +1,42 @@
 """The page of claims, computed from whichever experiments have results."""
 
 import itertools
-import shutil
-from pathlib import Path
 
 import pandas as pd
 
 from benchmark_sparse_glm.figures import details, meg
 from benchmark_sparse_glm.figures.claims import CLAIMS, Claim
-from benchmark_sparse_glm.figures.experiments import RACES, STANDINGS, base_name
-from benchmark_sparse_glm.figures.labels import PAPER, TUNED, UPSTREAM, data_labels, has_stand_in
+from benchmark_sparse_glm.figures.experiments import RACES, base_name
+from benchmark_sparse_glm.figures.labels import (
+    PAPER,
+    TUNED,
+    UPSTREAM,
+    data_labels,
+    data_titles,
+    has_stand_in,
+)
 from benchmark_sparse_glm.figures.rules import UNTESTED
 from benchmark_sparse_glm.measure import table as markdown
 from benchmark_sparse_glm.measure.table import grid
 from benchmark_sparse_glm.results import CASE
 
-DOCS, RESULTS = Path("docs/paper.md"), Path("docs/figures/results.md")
 INTRODUCTION = f"""# The paper's claims
 
 Written by `sparse-glm figures`. The verdict is on `{PAPER}`, this project's solver held to the
 paper's algorithms. `{TUNED}` is the same solver tuned, and `{UPSTREAM}` is the published
 package. Ratios are speed-ups in the time to a certificate of 1e-6, with their range over the
-repetitions. A verdict covers only the data named under its figure.
+repetitions. "Over" and "under" mark a bound: one solver did not finish within the limit, and so is
+slower than one that did. A verdict covers only the data named under its figure.
 
 A claim about every case *holds* if all cases agree, and *does not hold* if one disagrees. A claim
-of 100× holds if one case reaches it, and does not hold if none can. Any other is *not tested*."""
+of 100× *holds* if one case shows it, and otherwise *does not hold*. A claim is *not tested* if it
+was not run, if it turns on a comparison that cannot be told because a solver did not finish, or if
+every speed-up is a lower bound under 100×."""
 
 
-def page(tables: dict[str, pd.DataFrame]) -> str:
-    return f"{INTRODUCTION}\n\n{summary(tables)}\n\n{_sections(tables)}"
-
-
-def check_places() -> None:
-    markdown.split_at_markers(DOCS, "claims")
-
-
-def publish(tables: dict[str, pd.DataFrame], out: Path) -> None:
-    """Write the docs' claims and results, with the pictures.
-
-    The standings are left out: a copy of the speed table would go stale when that is renewed.
-    """
-    tables = {name: table for name, table in tables.items() if name not in STANDINGS}
-    if not tables:
-        return
-    markdown.publish(DOCS, "claims", summary(tables))
-    markdown.write_text(RESULTS, f"{INTRODUCTION}\n\n{_sections(tables)}")
-    for picture in (out / f"{name}.png" for name in tables):
-        if picture.exists() and not RESULTS.parent.samefile(out):
-            shutil.copyfile(picture, RESULTS.parent / picture.name)
+def page(tables: dict[str, pd.DataFrame], summarise: bool = True) -> str:
+    parts = [INTRODUCTION, summary(tables) * summarise, _sections(tables)]
+    return "\n\n".join(filter(None, parts))
 
 
 def summary(tables: dict[str, pd.DataFrame]) -> str:
@@ -95,16 +84,13 @@ def _verdict(claim: Claim, tables: dict[str, pd.DataFrame]) -> list[str]:
     found = claim.judge(table, claim.solvers[0])
     borrowed = claim.figure == "meg" and meg.is_stand_in(table)
     borrowed |= claim.figure in RACES and has_stand_in(table)
-    return [
-        found.verdict + " (stand-in data)" * (borrowed and found.verdict != UNTESTED),
-        found.figure,
-    ]
+    omitted = len(table.attrs.get("omitted", ()))
+    measured = found.figure + f"; {omitted} case{'s' * (omitted > 1)} not run" * bool(omitted)
+    return [found.verdict + " (other data)" * (borrowed and found.verdict != UNTESTED), measured]
 
 
 def _data(name: str, table: pd.DataFrame) -> str:
-    if name in RACES:
-        return "; ".join(data_labels(table).values())
-    return meg.title(table) if name == "meg" else table.attrs["data"]
+    return "; ".join(data_titles(table).values()) if name in RACES else table.attrs["data"]
 
 
 def _sections(tables: dict[str, pd.DataFrame]) -> str:
