@@ -5,11 +5,13 @@ import shutil
 from pathlib import Path
 
 import pytest
+from PIL import Image
 
-from benchmark_sparse_glm.figures import verdicts
-from benchmark_sparse_glm.figures.claims import CLAIMS
+from benchmark_sparse_glm.figures import make, verdicts
+from benchmark_sparse_glm.figures.experiments import NAMES
 from benchmark_sparse_glm.measure.record import read_table
 from benchmark_sparse_glm.measure.speed import page
+from benchmark_sparse_glm.measure.table import split_at_markers
 
 ROOT = Path(__file__).resolve().parents[1]
 LINKING = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -17,11 +19,6 @@ LINKING = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/**
 
 def read(path: Path | str) -> str:
     return (ROOT / path).read_text("utf-8")
-
-
-def rows(path: Path) -> list[list[str]]:
-    lines = [line for line in read(path).splitlines() if line.startswith("|")]
-    return [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines]
 
 
 def test_the_speed_pages_are_those_of_the_stored_table(tmp_path, monkeypatch):
@@ -37,11 +34,20 @@ def test_the_speed_pages_are_those_of_the_stored_table(tmp_path, monkeypatch):
     assert page.page(table) == read("docs/speed/table.md")
 
 
-@pytest.mark.parametrize("claim", CLAIMS, ids=lambda claim: claim.text)
-def test_a_claim_has_the_verdict_that_stands_under_its_figure(claim):
-    ((*_, verdict, figure),) = (row for row in rows(verdicts.DOCS) if row[1] == claim.text)
-    ((*_, own, measured),) = (row for row in rows(verdicts.RESULTS) if row[0] == claim.text)
-    assert verdict.removesuffix(" (stand-in data)") == own and measured.startswith(figure)
+def test_the_papers_pages_are_those_of_the_stored_results(monkeypatch):
+    """To mend: sparse-glm figures --redraw --publish --out docs/figures"""
+    monkeypatch.chdir(ROOT)
+    tables = make.published()
+    before, after = split_at_markers(make.DOCS, "claims")
+    assert read(make.DOCS) == f"{before}{verdicts.summary(tables)}\n{after}"
+    assert read(make.FOLDER / "results.md") == verdicts.page(tables, summarise=False)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_picture_was_drawn_from_the_stored_results(name, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    with Image.open(make.FOLDER / f"{name}.png") as picture:
+        assert picture.info.get(make.SOURCE) == make.digest(name)
 
 
 @pytest.mark.parametrize("source", LINKING, ids=lambda path: path.name)

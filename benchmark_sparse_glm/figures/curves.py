@@ -69,7 +69,7 @@ def draw_gaps(results: pd.DataFrame) -> Figure:
 
 
 def draw_mcp(results: pd.DataFrame) -> Figure:
-    above = Measure("excess", "Objective over the best found", LEAST_EXCESS)
+    above = Measure("excess", "Objective / best found − 1", LEAST_EXCESS)
     violation = Measure(CERTIFICATE, "Optimality violation")
     return _grid(results.assign(excess=excess(results)), [above, violation], abreast=True)
 
@@ -149,7 +149,8 @@ def _grid(results: pd.DataFrame, measures: list[Measure], abreast: bool = False)
         own = rows[rows["dataset_name"] == data]
         panels.append(Panel(own, measure, (titles[data], _setting(rows, own))))
     figure = _draw(results, panels, columns * len(objectives), MIN_WIDTH)
-    figure.supxlabel(_caption(results), fontsize="small")
+    floors = [f" An excess under {m.floor:g} is drawn at it." for m in measures if m.floor]
+    figure.supxlabel(_caption(results) + "".join(floors), fontsize="small")
     return _finish(figure, {})
 
 
@@ -175,7 +176,7 @@ def _caption(results: pd.DataFrame) -> str:
     if "omitted" in results.attrs:
         return (
             "A curve ends at a certificate of 1e-6; its bar spans the repetitions of that run.\n"
-            "A dotted line to a hollow marker: the solver was stopped at the panel's limit."
+            "A hollow marker was stopped at the limit; a dotted line joins it to its last result."
         )
     if "target" in results.attrs:  # format 2, from `--budget`
         return f"A curve ends at a certificate of 1e-6, or at a limit of its own: {limit} or more."
@@ -218,13 +219,15 @@ def _draw_panel(axes: Axes, panel: Panel, looks: Looks) -> None:
 
 
 def _draw_runs(axes: Axes, rows: pd.DataFrame, values: pd.Series, look: style.Look) -> Line2D:
-    """The runs that bettered the certificate of all quicker ones, each at its own value.
+    """The runs, in the order of their work, that bettered the certificate of all before them.
 
-    A non-convex objective may rise as its certificate falls, so the values are not made monotone.
+    Each is at its own value, since a non-convex objective may rise as its certificate falls. Only
+    noise makes a run slower than one that does more, so it is drawn at that one's time.
     """
-    rows = rows.assign(value=values).sort_values("time", kind="stable")
+    rows = rows.assign(value=values)
     before = rows[CERTIFICATE].fillna(math.inf).cummin().shift(fill_value=math.inf)
     points = rows[rows[CERTIFICATE] < before]
+    points = points.assign(time=points["time"][::-1].cummin())
     marks = list(range(len(points) - 1, -1, -max(1, len(points) // style.MARKERS_PER_CURVE)))
     (line,) = axes.plot(
         points["time"], points["value"], markevery=marks, markersize=5, lw=1.6, **look._asdict()
@@ -239,7 +242,7 @@ def _draw_runs(axes: Axes, rows: pd.DataFrame, values: pd.Series, look: style.Lo
             "markevery": [-1],
             "markerfacecolor": "white",
         }
-        axes.plot(times, [level] * len(times), ":", color=look.color, lw=1, ms=5, **hollow)
+        axes.plot(times, [level] * len(times), ":", color=look.color, lw=1, ms=7, **hollow)
     return line
 
 

@@ -81,6 +81,7 @@ def plan(name: str, options: Options) -> Race:
     for entry in config["objective"]:
         grid = {k: v if isinstance(v, list) else [v] for k, v in entry["glm"].items()}
         problems += [dict(zip(grid, row, strict=True)) for row in itertools.product(*grid.values())]
+    problems = [p for p in problems if float(p.get("reg") or 1) >= quick.get("least-reg", 0)]
     timeout = options.timeout or quick.get("timeout") or config["timeout"]
     fewer = quick.get("n-repetitions") if name != "variability" else None
     repetitions = options.repetitions or fewer or config["n-repetitions"]

@@ -103,9 +103,10 @@ def draw_profile(table: pd.DataFrame) -> Figure:
     grid = figure.subplots(count, PROFILE_COLUMNS, squeeze=False, sharey=True)
     for axes, peer in zip(grid.flat, names, strict=False):
         ours, theirs = pair(table, peer)
+        field = table if peer == BEST else table[table["solver"].isin([TUNED, *names])]
         for name, times in ((peer, theirs), (TUNED, ours)):
             colour = style.look(name).color if name == TUNED else style.BLUE
-            sure, possible = shares(table, times, ratios)
+            sure, possible = shares(field, times, ratios)
             axes.plot(ratios, sure, color=colour, linewidth=1.8)
             axes.fill_between(ratios, sure, possible, color=colour, alpha=0.2, lw=0)
         axes.set_title(style.plain(f"{peer} ({len(ours)})"), fontsize="medium")
@@ -118,8 +119,9 @@ def draw_profile(table: pd.DataFrame) -> Figure:
         axes.set_axis_off()
     figure.supylabel("Cases solved", fontsize="medium")
     figure.supxlabel(
-        "Time over the quickest solver's. Each panel has the cases that its peer applies to.\n"
-        "A line counts finished runs. Stopped runs could lift it, at most to the top of its band.",
+        "Time over the quickest of ours and the published packages; in the second panel, also of "
+        "our own baselines.\nEach panel has the cases that its peer applies to. A line counts "
+        "finished runs; stopped runs could lift it, at most to the top of its band.",
         fontsize="medium",
     )
     keys = [

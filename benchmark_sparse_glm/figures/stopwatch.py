@@ -19,9 +19,11 @@ from benchmark_sparse_glm.suite import Problem
 LOOSE_TOLERANCES = (1.0, 0.1)
 # The search also leaps. A curve that ends within this time gets a point in every decade.
 CHEAP_SECONDS = 0.25
-# Noise matters little beyond this many seconds, so a longer run is neither repeated nor refined.
+# Noise matters little beyond this many seconds, so a longer run is not repeated.
 LONG_SECONDS = 2.0
-LONG_SHARE = 0.2  # under a short limit, a run that takes this share of it is not refined either
+# Nor is a looser tolerance sought for it, or for one that takes LONG_SHARE of the limit, if it took
+# at most BRACKET times as long as a run that fell short.
+LONG_SHARE, BRACKET = 0.2, 1.3
 LEAST_POINTS = 3  # looser tolerances are tried for a curve that has fewer
 
 
@@ -30,7 +32,7 @@ class Curve:
     """The runs of one solver on one case, and further times of the one that decides."""
 
     limit: float = 0.0  # the longest that it has been given
-    runs: list[Run] = dataclasses.field(default_factory=list)
+    runs: list[Run] = dataclasses.field(default_factory=list)  # from the least work to the most
     repeats: list[float | None] = dataclasses.field(default_factory=list)  # None: it fell short
     ended: str = ""  # why more time would not help, if it is short of the target
 
@@ -51,9 +53,7 @@ class Curve:
     def rows(self, limit: float) -> list[dict[str, Any]]:
         """What it did within `limit`, in benchopt's columns. If that was not enough, a last row
         has the limit as its time, and no solution."""
-        end = min(limit, self.seconds)
-        short = [run for run in self.runs if run.certificate > ACCURACY and run.time <= end]
-        rows = [_row(run) for run in sorted(short, key=lambda run: run.time)]
+        rows = [_row(run) for run in self.runs if run.certificate > ACCURACY and run.time <= limit]
         if self.deciding and self.seconds <= limit:
             spread = {REPEATS: len(self.times), QUICKEST: min(self.times), SLOWEST: max(self.times)}
             rows.append(_row(self.deciding) | {"time": self.seconds} | spread)
@@ -70,6 +70,7 @@ class Curve:
         else:
             stalled = _search(runs, entrant, problem, limit)
         finished = [_bare(run) for run in runs if not run.cut_short and not run.error]
+        finished.sort(key=lambda run: run.budget, reverse=entrant.strategy == "tolerance")
         self.runs, self.limit = max(finished, self.runs, key=len), limit
         if self.deciding is None:
             error = next((run.error for run in runs if run.error), "")
@@ -115,10 +116,7 @@ def _search(runs: list[Run], entrant: Entrant, problem: Problem, limit: float) -
         return found.status == "not reached"
 
     def run(tol: float) -> Run:
-        long = [r for r in runs if r.time >= min(LONG_SECONDS, LONG_SHARE * limit)]
-        points = {r.certificate for r in runs if not r.cut_short and not r.error}
-        settled = any(r.cut_short or r.certificate <= ACCURACY for r in long)
-        if settled and len(points) >= LEAST_POINTS:
+        if _is_settled(runs, min(LONG_SECONDS, LONG_SHARE * limit)):
             raise _Enough
         found = entrant.run(problem, tol, limit)
         if not runs and found.time < CHEAP_SECONDS and not found.error:
@@ -137,6 +135,16 @@ def _search(runs: list[Run], entrant: Entrant, problem: Problem, limit: float) -
                 runs.append(run(10.0**-decade))
         return outcome.status == "not reached"
     return False
+
+
+def _is_settled(runs: list[Run], long: float) -> bool:
+    """Whether the curve has its points, and a long run that was ended or brackets the target."""
+    points = {r.certificate for r in runs if not r.cut_short and not r.error}
+    enough = min((r.time for r in runs if r.certificate <= ACCURACY), default=math.inf)
+    short = max((r.time for r in runs if ACCURACY < r.certificate < math.inf), default=0.0)
+    bracketed = long <= enough <= BRACKET * short
+    ended = enough == math.inf and any(r.cut_short for r in runs)
+    return len(points) >= LEAST_POINTS and (bracketed or ended)
 
 
 def _row(run: Run) -> dict[str, Any]:

@@ -43,10 +43,10 @@ def judge(words, table):
         (1, 150, HOLDS, "1 of 2 cases, at best 150×"),
         (1, -150, HOLDS, "best over 150×"),
         (1, 50, FAILS, "0 of 2 cases, at best 50×"),
-        (1, -50, UNTESTED, "1 left open"),
+        (1, -50, FAILS, "0 of 2 cases, at best over 50×; only a lower bound in 1"),
         (1, 5, FAILS, "best 5×"),
         (-1, 5, FAILS, "best 2×"),
-        (-1, -50, UNTESTED, "1 left open"),
+        (-1, -50, FAILS, "0 of 1 cases, at best 2× (once); 1 more cannot be told"),
     ],
 )
 def test_two_orders_of_magnitude(ours, theirs, verdict, words):
@@ -62,14 +62,15 @@ def test_a_small_set_says_nothing_about_large_ones():
     assert judge("Elastic net", pd.concat([small, large])).verdict == FAILS
 
 
-def test_an_open_case_says_what_would_settle_it():
-    def needs(case):
-        return [(need.solver, need.seconds) for need in judge("Elastic net", results(case)).needs]
+def test_lower_bounds_alone_do_not_refute_two_orders():
+    assert judge("than scikit-learn", results({OURS: 1, "sklearn": -50})).verdict == UNTESTED
 
-    assert needs({OURS: 2, "sklearn": -30, "cd": 300}) == [("sklearn", 200)]
-    assert needs({OURS: 2, "sklearn": -30, "cd": 40}) == []
-    assert needs({OURS: -2, "sklearn": -30, "cd": 400}) == [(OURS, 0)]
-    assert needs({OURS: -2, "sklearn": -30, "cd": 40}) == []
+
+def test_under_one_limit_only_two_unfinished_solvers_cannot_be_ranked():
+    assert judge("ADMM", results({OURS: 9.9, "admm": -10})).verdict == HOLDS
+    assert judge("ADMM", results({OURS: -10, "admm": 9.9})).verdict == FAILS
+    found = judge("ADMM", results({OURS: 1, "admm": 2}, {OURS: -10, "admm": -10}))
+    assert found[:2] == (UNTESTED, "1 of 1 cases; 1 more cannot be told")
 
 
 def test_a_ratio_has_the_range_of_its_repetitions():
@@ -197,7 +198,10 @@ def test_the_hemispheres_verdict_gives_its_narrowest_range():
         for row in zip([p] * 3, left, [0.6, 0.59, 0.4], strict=True)
     ]
     table = pd.DataFrame(rows, columns=["penalty", "left", "reg"]).assign(solver=PAPER, right=1)
-    assert judge("hemisphere", table).figure.endswith("from 0.590 to 0.600")
+    assert "from 0.590 to 0.600; ℓ2,1 has at best 2 left" in judge("hemisphere", table).figure
+    places = {"x": [-60, 50, -52], "y": [0, 0, 0], "z": [50, 50, 56]}
+    table = table.assign(**{axis: [where] * len(table) for axis, where in places.items()})
+    assert judge("hemisphere", table).figure.endswith("one source, 10 mm from its neighbour")
 
 
 def test_the_finer_grid_spans_the_switch():
@@ -212,9 +216,9 @@ def test_a_stand_in_is_called_one():
     table = results({OURS: 1, "admm": 2}, data="file[path=/a/news.svm.gz]")
     named = table.assign(dataset_name="simulated", dataset_stands_for="rcv1")
     assert list(data_labels(named).values()) == ["simulated"]
-    assert "holds (stand-in data)" in verdicts.summary({"admm": named})
-    assert "holds (stand-in data)" in verdicts.summary({"admm": table})
-    assert "stand-in" not in verdicts.summary({"admm": table.assign(dataset_name="rcv1")})
+    assert "holds (other data)" in verdicts.summary({"admm": named})
+    assert "holds (other data)" in verdicts.summary({"admm": table})
+    assert "other data" not in verdicts.summary({"admm": table.assign(dataset_name="rcv1")})
 
 
 def test_the_excess_is_over_the_best_of_each_case():

@@ -11,15 +11,17 @@ from benchopt.cli.main import run as benchopt_run
 from click.testing import CliRunner
 from sklearn.datasets import dump_svmlight_file
 
+from benchmark_sparse_glm.cli import figures as command
+from benchmark_sparse_glm.cli import main
 from benchmark_sparse_glm.data import libsvm
 from benchmark_sparse_glm.data.simulate import correlated
 from benchmark_sparse_glm.figures import (
     curves,
     experiments,
+    make,
     races,
     standings,
     store,
-    verdicts,
 )
 from benchmark_sparse_glm.measure.record import Entry, Row, Table
 from benchmark_sparse_glm.suite import fingerprint
@@ -28,7 +30,13 @@ from .tiny import TINY, edit, figures, shrink
 
 SLOW_TO_START = ("skglm-upstream", "glmstar")  # tests/suite runs them
 ONCE = ("--repetitions", "1")
+BY_BENCHOPT = ("--parallel-config", "local.yml", "--repetitions", "3")
 pytestmark = pytest.mark.usefixtures("copy")
+
+
+@pytest.fixture
+def by_benchopt(copy):
+    (copy / "local.yml").write_text("backend: loky\nn_jobs: 1")
 
 
 @pytest.mark.parametrize("name", experiments.RACES)
@@ -71,6 +79,22 @@ def test_paper_scale_states_the_download_first(copy):
     assert result.exit_code == 1 and not (copy / "out").exists()
 
 
+@pytest.mark.parametrize("answer, data", [("y", "real-sim"), ("n", "simulated")])
+def test_a_terminal_is_offered_the_papers_sets(answer, data, copy, monkeypatch):
+    def fetch(name, asked):
+        assert asked
+        X, y, _ = correlated(40, 30)
+        return X, np.sign(y)
+
+    monkeypatch.setattr(command, "_can_offer", lambda selected: True)
+    monkeypatch.setattr(libsvm, "fetch", fetch)
+    shrink("svm", dataset=["real-sim"], solver=["sdca"])
+    edit("quick", data={"real-sim": TINY})
+    result = figures("svm", *ONCE, input=f"{answer}\n")
+    assert result.exit_code == 0 and "To download: about" in result.output
+    assert f"- Data: {data} 40 × 30" in (copy / "out/claims.md").read_text()
+
+
 def test_a_file_replaces_a_set_under_its_own_name(copy):
     X, y, _ = correlated(40, 30)
     name = "my $\\x$ *set|'"
@@ -79,12 +103,13 @@ def test_a_file_replaces_a_set_under_its_own_name(copy):
     result = figures("enet", "--data", f"rcv1={name}.svm", "--data", "finance=file", *ONCE)
     assert result.exit_code == 0, result.output
     assert "file gave no results" in result.output
-    assert "my $\\\\x$ \\*set\\|'\n" in (copy / "out/claims.md").read_text()
-    figure = curves.draw_gaps(store.load(copy / "out", "enet"))
+    assert "my $\\\\x$ \\*set\\|' 40 × 30\n" in (copy / "out/claims.md").read_text()
+    figure = curves.draw_gaps(table := store.load(copy / "out", "enet"))
+    assert str(copy) not in table.to_csv() + str(table.attrs)
     assert name.replace("$", "\\$") in figure.axes[0].get_title()
 
 
-def test_an_interrupted_run_resumes(copy, monkeypatch):
+def test_an_interrupted_run_of_benchopt_resumes(copy, by_benchopt, monkeypatch):
     shrink("admm", solver=["admm", "fista"])
     run, seen = races.run_benchmark, []
 
@@ -95,8 +120,8 @@ def test_an_interrupted_run_resumes(copy, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(races, "run_benchmark", interrupt_the_repetitions)
-        assert figures("admm").exit_code == 1
-    assert figures("admm").exit_code == 0
+        assert figures("admm", *BY_BENCHOPT).exit_code == 1
+    assert figures("admm", *BY_BENCHOPT).exit_code == 0
     results = store.load(copy / "out", "admm")
     assert results.groupby("solver_name")["idx_rep"].nunique().tolist() == [3, 3]
     assert sorted(results.query("idx_rep == 0")["time"]) == sorted(seen[0]["time"])
@@ -106,9 +131,9 @@ def test_an_interrupted_run_resumes(copy, monkeypatch):
     assert figures("admm", "--redraw").exit_code == 0 and (copy / "out/admm.png").exists()
 
 
-def test_unfinished_curves_are_not_repeated(copy):
+def test_unfinished_curves_are_not_repeated(copy, by_benchopt):
     shrink("admm", solver=["admm"], **{"max-runs": 2})
-    assert figures("admm").exit_code == 0
+    assert figures("admm", *BY_BENCHOPT).exit_code == 0
     assert set(store.load(copy / "out", "admm")["idx_rep"]) == {0}
 
 
@@ -123,7 +148,7 @@ def test_absent_solvers_are_named(copy, monkeypatch):
         "Skipped glmnet: glmnet is not installed; run: pip install python-glmnet" in result.output
     )
     page = (copy / "out/claims.md").read_text()
-    assert "pip install pyglmnet" in page and "sdca was skipped or failed" in page
+    assert "pip install pyglmnet" in page and "sdca on simulated 40 × 30: sdca solves svm" in page
 
 
 def test_dask_clients_are_closed(copy):
@@ -156,10 +181,11 @@ def test_the_parallel_config_reaches_benchopt(copy):
         ("svm --data real-sim=simulated[size=3]", "size"),
         ("svm --data real-sim=", "--data NAME=FILE"),
         ("lasso --timeout nan", "positive"),
-        ("lasso --budget 0", "positive"),
-        ("lasso --budget 9 --parallel-config objective.py", "cannot take"),
-        ("svm --budget 9 --data real-sim=simulated[size=3]", "size"),
-        ("svm --budget 9 --data real-sim=file", "Name the file"),
+        ("svm --data real-sim=file", "Name the file"),
+        ("lasso --omit enet:rcv1", "must start with a timed figure"),
+        ("lasso --omit lasso:rcv2", "has the sets rcv1, "),
+        ("lasso --omit lasso:rcv1:0.5", "the values 0.1, 0.01"),
+        ("lasso --omit lasso:rcv1 --parallel-config objective.py", "on this machine"),
         ("lasso --speed-table objective.py", "only to paths"),
         ("profile --speed-table objective.py", "not a speed table"),
         ("profile", "--speed-table"),
@@ -176,10 +202,10 @@ def test_mistakes(arguments, words):
     assert result.exit_code == 2 and words in result.output
 
 
-def test_a_folder_of_the_users_is_left_alone(copy):
+def test_a_folder_of_the_users_is_left_alone(copy, by_benchopt):
     (mine := copy / "out/benchmark/solvers/mine.py").parent.mkdir(parents=True)
     mine.touch()
-    assert "in the way" in figures("admm").output and mine.exists()
+    assert "in the way" in figures("admm", *BY_BENCHOPT).output and mine.exists()
 
 
 def test_results_of_another_version_are_refused(copy, monkeypatch):
@@ -189,22 +215,35 @@ def test_results_of_another_version_are_refused(copy, monkeypatch):
     assert "another version" in figures("svm", "--redraw").output
 
 
-def test_results_of_the_first_release_are_drawn_judged_and_published(copy, root):
-    with tarfile.open(root / "tests/paper/format_1.tar.gz") as archive:
+@pytest.mark.parametrize("number", [1, 2])
+def test_results_of_earlier_releases_are_drawn_judged_and_published(number, copy, root):
+    with tarfile.open(root / f"tests/paper/format_{number}.tar.gz") as archive:
         archive.extractall(copy / "out", filter="data")
     (copy / "docs").mkdir()
     shutil.copy(root / "docs/paper.md", copy / "docs")
     result = figures("--redraw", "--publish")
     assert result.exit_code == 0, result.output
-    page, results = ((copy / file).read_text() for file in (verdicts.DOCS, verdicts.RESULTS))
+    page, results = ((copy / file).read_text() for file in (make.DOCS, make.FOLDER / "results.md"))
     for file in (copy / "out/results").iterdir():
         stored, loaded = pd.read_parquet(file), store.load(copy / "out", file.stem)
-        assert stored.attrs["format"] == 1
+        assert stored.attrs["format"] == number
         pd.testing.assert_frame_equal(loaded[stored.columns], stored)
+        assert (copy / f"out/{file.stem}.png").exists()
+        if file.stem in experiments.STANDINGS:  # the docs' own come from their speed table
+            continue
         assert f"({file.stem}.png)" in results
         assert (copy / f"docs/figures/{file.stem}.png").exists()
     assert ", at best " in page and "the experiment was not run" in page
     assert "## enet" not in results
+
+    # What a fresh clone does: only the docs are left, and they come out the same.
+    shutil.rmtree(copy / "out")
+    before = {file: file.read_bytes() for file in copy.glob("docs/**/*.*")}
+    for file in (*make.FOLDER.glob("*.png"), make.FOLDER / "results.md"):
+        file.unlink()
+    words = ["figures", "--redraw", "--publish", "--out", "docs/figures"]
+    assert CliRunner().invoke(main, words).exit_code == 0
+    assert {file: file.read_bytes() for file in copy.glob("docs/**/*.*")} == before
 
 
 def test_the_standings_keep_bounds_apart_from_times(copy):
@@ -213,7 +252,7 @@ def test_the_standings_keep_bounds_apart_from_times(copy):
     entries |= {"adelie": Entry("skipped"), "glmstar": Entry("failed")}
     facts = [9, 9], 81, 1.0, "", 8, 20, [], "", {}
     rows = {
-        w: Row(w, "$a", {"reg": 0.1}, {"suboptimality": entries}, *facts)
+        w: Row(w, "$a", {"reg": 0.1}, {"suboptimality": entries}, *facts, published=["glmnet"])
         for w in ("lasso_path", "lasso")
     }
     Table("a machine", rows).write(copy / "speed.json")
@@ -234,4 +273,5 @@ def test_the_standings_keep_bounds_apart_from_times(copy):
     assert shares("glmnet") == [[0, 0, 1], [0, 0, 1]]
     assert shares("lars") == [[0, 0, 0], [0, 1, 1]]
     assert shares("glmstar") == [[0, 0, 0], [0, 0, 0]]
+    assert shares(standings.PACKAGE) == shares("glmnet")
     assert shares(standings.BEST) == [[1, 1, 1], [1, 1, 1]]
