@@ -3,6 +3,7 @@
 import gc
 import hashlib
 import logging
+import re
 import threading
 from collections.abc import Callable
 from functools import cache, cached_property
@@ -61,7 +62,8 @@ class _Compilations(event.Listener):
             gc.enable()
 
 
-event.register("numba:compile", _Compilations())
+compilations = _Compilations()
+event.register("numba:compile", compilations)
 
 
 @cache
@@ -70,7 +72,7 @@ def _fingerprint() -> str:
     digest = hashlib.sha256()
     for file in sorted(Path(__file__).parent.rglob("*.py")):
         source = file.read_bytes()
-        if b"ref_solver._jit" in source:
+        if re.search(rb"ref_solver\._(jit|by_reference)|llvmlite", source):
             digest.update(source)
     return digest.hexdigest()[:10]
 

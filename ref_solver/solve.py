@@ -1,13 +1,16 @@
 """Fit one model."""
 
 import warnings
+from functools import cache
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ref_solver._fit import Fit, check_stopping, numerics
-from ref_solver.datafits import Datafit
-from ref_solver.penalties import Groups, Penalty, Rows
+from ref_solver._jit import compilations
+from ref_solver.datafits import Datafit, Quadratic
+from ref_solver.penalties import L1, Groups, Penalty, Rows
 from ref_solver.result import ConvergenceWarning, Result, shortfall
 from ref_solver.strategy import Strategy
 
@@ -65,7 +68,7 @@ def solve(
     """
     check_stopping(tol, max_iter)
     with numerics():
-        result = Fit(
+        fit = Fit(
             X,
             y,
             datafit,
@@ -76,8 +79,22 @@ def solve(
             standardize=standardize,
             coef_init=coef_init,
             strategy=strategy,
-        ).run(tol, max_iter)
+        )
+        result = fit.run(tol, max_iter)
+        if compilations.announced and strategy is None and not fit.problem.design.is_sparse:
+            _compile_both_inner_solvers()
     if not result.converged:
         cause = shortfall(result.n_iter, result.certificate, tol, max_iter)
         warnings.warn(f"The fit {cause}", ConvergenceWarning, stacklevel=2)
     return result
+
+
+@cache
+def _compile_both_inner_solvers() -> None:
+    """On dense X, alpha decides which one a fit takes. This saves a later alpha a second stall."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(40, 120)) + rng.normal(size=(40, 1))
+    plain: dict[str, Any] = {"sample_weight": None, "offset": None, "standardize": False}
+    for strategy in (Strategy(), Strategy(working_set=False)):
+        problem = X, X[:, :9].sum(axis=1), Quadratic(), L1(0.01)
+        Fit(*problem, fit_intercept=True, strategy=strategy, **plain).run(1e-10, 20)

@@ -1,3 +1,4 @@
+import importlib
 import os
 from pathlib import Path
 
@@ -47,3 +48,12 @@ def shared():
     if not folder.is_dir():
         pytest.skip(NO_SHARED)
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_rehearsal():
+    """Else whichever test first compiles a kernel would see two fits more than it asked for."""
+    with pytest.MonkeyPatch.context() as patch:
+        solve = importlib.import_module("ref_solver.solve")
+        patch.setattr(solve, "_compile_both_inner_solvers", lambda: None)
+        yield

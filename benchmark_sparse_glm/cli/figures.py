@@ -94,7 +94,8 @@ def command(
     choices["data"] = parse_data(choices["data"], root, selected, known)
     # With no scale given, a user at a terminal is offered the paper's own sets.
     offer = choices["scale"] is None and not (redraw or yes) and _can_offer(selected)
-    options = Options(root=root, **choices | {"scale": choices["scale"] or "quick"})
+    choices["scale"] = choices["scale"] or "quick"
+    options = Options(root=root, **choices)
     wanted = dataclasses.replace(options, scale="paper") if offer else options
     if not redraw and (sizes := make.downloads(selected, wanted)):
         each = ", ".join(f"{name} {size:,} MB" for name, size in sizes.items())

@@ -42,8 +42,8 @@ def read(name: str, file: Path) -> pd.DataFrame:
                 name == "paths" and solver not in (TUNED, *PATH_PEERS)
             ):
                 continue
-            row = {"case": key, "work": case.work, "label": _label(case), "solver": solver}
-            row["published"] = solver in case.published
+            row: dict[str, Any] = {"case": key, "work": case.work, "label": _label(case)}
+            row |= {"solver": solver, "published": solver in case.published}
             low = entry.time if entry.status in ("reached", "capped") else math.inf
             high = entry.time if entry.status == "reached" else math.inf
             rows.append(row | {"low": low, "high": high, "capped": entry.status == "capped"})

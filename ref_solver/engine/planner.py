@@ -103,7 +103,9 @@ class Planner:
         strengths, table = ahead.strengths[: batch[1]], ahead.table[: batch[1]]
         falls = thresholds(table) / thresholds(last.table)[-1] if penalty.convex else 1.0
         goals = last.goals[-1] * falls * np.ones(strengths.size)
-        self._course_taken = Course(strengths, table, goals, 0, ahead.line, last.by_weight, False, True)
+        self._course_taken = Course(
+            strengths, table, goals, 0, ahead.line, last.by_weight, False, True
+        )
         return Plan(batch[0], 1.0, 0.0, self._course_taken)
 
     def _next_batch(self, scores: Scores, ahead: Ahead) -> tuple[Indices, int] | None:

@@ -69,7 +69,8 @@ class Penalty:
     @property
     def parameters(self) -> tuple[float, ...]:
         """The last arguments of the scalar functions."""
-        return tuple([float(getattr(self, name)) for name in _numeric_fields(self.__class__)])
+        kind: Any = type(self)
+        return tuple([float(getattr(self, name)) for name in _numeric_fields(kind)])
 
     @property
     def concavity(self) -> float:

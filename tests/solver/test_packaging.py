@@ -26,7 +26,7 @@ EXTRA_LIBRARIES = {
 }
 # A part of ref_solver may import only from its own layer and those before it.
 LAYERS = [
-    {"_typing", "_lazy", "_validation", "_cache", "_jit", "_threads", "_dask"},
+    {"_typing", "_lazy", "_validation", "_cache", "_jit", "_by_reference", "_threads", "_dask"},
     {"result", "strategy", "_atomic"},
     {"datafits"},
     {"penalties"},

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 
+import pytest
 from click.testing import CliRunner
 
 from benchmark_sparse_glm.cli import main
@@ -27,6 +28,21 @@ assert gc.isenabled()
     first, second = (run(script, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
     assert first.stderr.count("is compiling") == 1 and not first.stdout
     assert not second.stderr
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+def test_a_fit_that_compiles_also_compiles_the_descent_for_a_later_alpha(compiled):
+    script = f"""
+import numpy as np
+import ref_solver as r
+from ref_solver import _jit
+from ref_solver.engine.quadratic.descent import descend
+X = np.random.default_rng(0).normal(size=(30, 20))
+_jit.compilations.announced = {compiled}
+r.solve(X, X[:, 0], r.datafits.Quadratic(), r.penalties.L1(0.3))
+assert bool(descend.signatures) == _jit.compilations.announced
+"""
+    run(script)
 
 
 def test_after_the_command_common_fits_compile_nothing():

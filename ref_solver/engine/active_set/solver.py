@@ -16,6 +16,18 @@ from ref_solver.engine.active_set.members import (
     new_products,
 )
 from ref_solver.engine.active_set.model import Model, minimise, new_model
+from ref_solver.engine.active_set.state import (
+    AHEAD,
+    BOUNDED,
+    FREE_LIMIT,
+    INTERCEPT_LIMIT,
+    LIMIT,
+    N_NEAR,
+    ROW,
+    STEPS,
+    State,
+    new_counts,
+)
 from ref_solver.engine.continuation import ratios
 from ref_solver.engine.penalty.layout import NONE, BlockPenalty, Subset, union
 from ref_solver.engine.problem.point import Point
@@ -30,9 +42,9 @@ from ref_solver.engine.support.newton import newton
 # changes with alpha, so that its factor must often be renewed.
 _MOST, _MOST_CURVED, _MOST_SPARSE, _MOST_TASKS = 1500, 450, 350, 300
 _FIRST_ROOM = 100
-# `State.rise`, under a convex penalty (the strong rule's) and under another. The pass that certifies
-# a batch finds any block that rose faster.
-_RISE = 1.0, 3.0
+# `State.rise`, under a convex penalty (the strong rule's) and under another. The pass that
+# certifies a batch finds any block that rose faster.
+_RISE = 1.0, 1.5
 # A loss with corners needs this share of its samples inside them.
 _INSIDE = 0.3
 # After this many failures in a row, descent takes the rest.
@@ -48,7 +60,7 @@ class ActiveSet:
     _model: Model
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self._failures, self._counts = problem, 0, steps.new_counts()
+        self.problem, self._failures, self._counts = problem, 0, new_counts()
         self._loss: tuple[Evaluator, Callback | None] | None = None
         self._members: Members | None = None
         self._failed_on: BlockPenalty | None = None
@@ -105,7 +117,7 @@ class ActiveSet:
                 self._make_room(min(2 * room, most))
                 state = state._replace(moves=np.empty((3, self._members.weights.size)))
         assert self._members is not None
-        count, solved = self._members.counts[N_BLOCKS], int(self._counts[steps.ROW])
+        count, solved = self._members.counts[N_BLOCKS], int(self._counts[ROW])
         self._blocks = subset.ids[self._members.ids[:count]]
         self._entries = subset.entries[self._members.entries[: self._members.bounds[count]]]
         self._failures = 0 if solved else self._failures + 1
@@ -121,7 +133,7 @@ class ActiveSet:
 
     def _forget(self) -> None:
         self._members, self._blocks, self._entries = None, NONE, NONE
-        self._counts = steps.new_counts()
+        self._counts = new_counts()
 
     def _with_members(self, ws: WorkingSet, known: list[Point]) -> Indices:
         """Return the working set's blocks, with the members and all that is away from zero."""
@@ -144,7 +156,9 @@ class ActiveSet:
             length = costs.SPARSE_ENTRY * columns.n_entries / columns.size
         scale = subset.inverse_weights() if ws.course.by_weight else squares**-0.5
         sizes = scale, squares, means, length
-        return Candidates(either(columns.storage), places, subset.blocks, *sizes, new_products(loss))
+        return Candidates(
+            either(columns.storage), places, subset.blocks, *sizes, new_products(loss)
+        )
 
     def _make_room(self, room: int) -> None:
         old = self._members
@@ -161,7 +175,7 @@ class ActiveSet:
             model.step.gram[:size, :size] = self._model.step.gram[:size, :size]
         self._members, self._model = new, model
 
-    def _state(self, subset: Subset, known: list[Point], count: int) -> steps.State:
+    def _state(self, subset: Subset, known: list[Point], count: int) -> State:
         problem, members, size = self.problem, self._members, subset.entries.size
         assert members is not None
         coefs = np.empty((count + 2, size + problem.n_tasks))
@@ -173,24 +187,25 @@ class ActiveSet:
         members.ids[: ids.size], is_member[ids] = ids, True
         entries = members.entries[: self._entries.size] = subset.entries.searchsorted(self._entries)
         scratch = np.zeros((6, size + 2))
-        scratch[steps.BOUNDED, entries] = members.bounded[: entries.size]
-        self._counts[steps.ROW], self._counts[steps.STEPS] = 0, -1
-        self._counts[steps.N_NEAR] = subset.ids.size
+        scratch[BOUNDED, entries] = members.bounded[: entries.size]
+        self._counts[ROW], self._counts[STEPS] = 0, -1
+        self._counts[N_NEAR] = subset.ids.size
         lists = is_member, np.arange(subset.ids.size), np.empty(size + 1, np.int64)
         others = np.empty((3, members.weights.size)), np.empty((2, problem.n_tasks)), self._counts
         loss = bool(problem.datafit.quadratic), float(problem.datafit.max_curvature), self._reuse
         rise = _RISE[subset.blocks.g.concavity > 0]
-        return steps.State(coefs, z, scratch, *lists, *others, *loss, rise, minimise.address)
+        return State(coefs, z, scratch, *lists, *others, *loss, rise, minimise.address)
 
     def _goals(self, ws: WorkingSet) -> Floats:
         problem, course = self.problem, ws.course
         goals, residual = np.empty((len(course.table), 4)), problem.null_scales[0]
         largest = problem.largest_null_product if course.by_weight else residual
-        tight = max(min(0.1 * ws.tol, (ws.goal if course.n_stages else course.goals[0]) / largest), _ROUNDING) * residual
-        goals[:, steps.AHEAD] = ratios(problem, ws.penalty, course)
-        goals[:, steps.LIMIT] = np.maximum(course.goals, _ROUNDING * largest)
-        goals[:, steps.FREE_LIMIT] = goals[:, steps.INTERCEPT_LIMIT] = tight
+        goal = ws.goal if course.n_stages else course.goals[0]
+        tight = max(min(0.1 * ws.tol, goal / largest), _ROUNDING) * residual
+        goals[:, AHEAD] = ratios(problem, ws.penalty, course)
+        goals[:, LIMIT] = np.maximum(course.goals, _ROUNDING * largest)
+        goals[:, FREE_LIMIT] = goals[:, INTERCEPT_LIMIT] = tight
         if course.n_stages:
             loose = course.goals[: course.n_stages, None] * (residual / largest)
-            goals[: course.n_stages, steps.FREE_LIMIT :] = np.maximum(loose, tight)
+            goals[: course.n_stages, FREE_LIMIT:] = np.maximum(loose, tight)
         return goals

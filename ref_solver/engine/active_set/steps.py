@@ -5,16 +5,12 @@ price.
 """
 
 import math
-from typing import Any, NamedTuple
 
-import numpy as np
-
-from ref_solver._by_reference import by_reference
 from ref_solver._jit import inline, kernel, routine, spliced
-from ref_solver._typing import Floats, Indices, Mask
+from ref_solver._typing import Floats
 from ref_solver.design import storage
 from ref_solver.engine.active_set import members as m
-from ref_solver.engine.active_set.columns import add_columns, correlate
+from ref_solver.engine.active_set.columns import add_columns
 from ref_solver.engine.active_set.loss import Evaluator, evaluate
 from ref_solver.engine.active_set.members import FILLED, N_BLOCKS, Candidates, Members
 from ref_solver.engine.active_set.model import (
@@ -26,21 +22,37 @@ from ref_solver.engine.active_set.model import (
     Model,
     call_minimise,
 )
+from ref_solver.engine.active_set.scoring import FEW, admit_violators, score_candidates
+from ref_solver.engine.active_set.state import (
+    AHEAD,
+    BOUNDED,
+    CHANGE,
+    DAMPING,
+    DOWNHILL,
+    FREE_LIMIT,
+    INTERCEPT_LIMIT,
+    LAST,
+    LIMIT,
+    LOST,
+    MOVE,
+    NOW,
+    OLD,
+    PACKED,
+    RESIDUAL,
+    ROW,
+    SCORE,
+    SHORTEN,
+    STEPS,
+    TYPICAL,
+    State,
+)
 from ref_solver.engine.continuation import extrapolate
-from ref_solver.engine.optimality.distance import score_block
 from ref_solver.engine.penalty.blocks import Blocks, magnitude, penalty_change
 from ref_solver.engine.penalty.scalar import at_strength
 from ref_solver.engine.support.factor import COST, SIZE, Factor, dot
 
 #: Why `solve` returned. It can be called again after the last two.
 SOLVED, FAILED, PAUSED, FULL = range(4)
-#: Columns of the goals: the share of the solution's last change to add at the start, and the
-#: violations to reach on penalised blocks, on others and on intercepts.
-AHEAD, LIMIT, FREE_LIMIT, INTERCEPT_LIMIT = range(4)
-#: Positions in `State.counts`: the row being solved, and its steps so far, or -1; the cost lost to
-#: the Hessian's age; its damping; the sum of its curvature; a factor on each block's curvature;
-#: how many blocks are near: members, or watched.
-ROW, STEPS, LOST, DAMPING, _TYPICAL, _SHORTEN, N_NEAR = range(7)
 _MOST_STEPS, _BACKTRACKS = 100, 20
 # A step whose model could not be solved counts as this many.
 _VAIN_STEP = 10
@@ -52,45 +64,8 @@ _FORCING = 0.01
 _FRESH_DIGITS = 2.0
 # A sample's loss, in multiply-adds.
 _LOSS = 8
-# At most this many entries join in one step, or this share of the set: the rest may not stay.
-_FEW, _GROWTH = 8, 0.25
-# Blocks within this share of the threshold are watched at each step, the others at the last.
-_NEAR = 0.1
-# Outside the set, a block's curvature is taken for this share of the mean's, to see if it jumps.
-_FLATTER = 0.7
 # Damping is this share of a typical curvature at least, and this after a short step.
 _LEAST_DAMPING, _FIRST_DAMPING = 1e-12, 1e-4
-# Rows of `State.z`, of its `entries`, and of its `moves`. `intercepts` has _NEG_GRAD and _MOVE.
-_NOW, _LAST, _CHANGE, _RESIDUAL = range(4)
-_NEG_GRAD, BOUNDED, _PROX, _SCORE, _DUE, _SEEN = range(6)
-_OLD, _MOVE, _PACKED = range(3)
-
-
-@by_reference
-class State(NamedTuple):
-    """`coefs` has a row for each solution, with its intercepts last, after two that are known.
-
-    `z` holds the predictors of the last two, newest first, and scratch space; so do `entries`,
-    for each candidate, and `moves`, for each member. `bound` is that on the loss's curvature.
-    `reuse` is how many multiply-adds of a Hessian take as long as one of a step.
-    `order` lists the near blocks, and then the far ones. The gradient of a far one is taken to
-    `rise` by at most this many times the threshold's fall, so it is not read until it may be near.
-    """
-
-    coefs: Floats
-    z: Floats
-    entries: Floats
-    is_member: Mask
-    order: Indices
-    listed: Indices
-    moves: Floats
-    intercepts: Floats
-    counts: Floats
-    quadratic: bool
-    bound: float
-    reuse: float
-    rise: float
-    minimise: Any
 
 
 @kernel
@@ -114,7 +89,7 @@ def solve(
         )
         if counts[STEPS] < 0:
             _start(some, blocks, state, t, goals[t, AHEAD])
-            if m.size_of(members) > 2 * factor.counts[SIZE] + 4 * _FEW:
+            if m.size_of(members) > 2 * factor.counts[SIZE] + 4 * FEW:
                 counts[LOST] = math.inf  # most members have gone back to zero
         coef = state.coefs[t + 2]
         status = _steps(loss, some, blocks, members, model, factor, state, coef, goals[t], budget)
@@ -131,15 +106,13 @@ def _start(some: Candidates, blocks: Blocks, state: State, t: int, ratio: float)
     extrapolate(blocks, before, last, ratio, coef)
     for k in range(z.shape[1]):
         for i in range(z.shape[2]):
-            now = z[_NOW, k, i]
-            z[_NOW, k, i], z[_LAST, k, i] = now + ratio * (now - z[_LAST, k, i]), now
+            now = z[NOW, k, i]
+            z[NOW, k, i], z[LAST, k, i] = now + ratio * (now - z[LAST, k, i]), now
     for e in range(blocks.bounds[-1]):  # the predictor allows for those that stopped short
         line = last[e] + ratio * (last[e] - before[e])
         if abs(coef[e] - line) > 1e-15 * abs(line):
-            storage.axpy(
-                some.columns, some.places[0, e], coef[e] - line, z[_NOW], some.places[1, e]
-            )
-    state.counts[STEPS], state.counts[_SHORTEN] = 0, 1
+            storage.axpy(some.columns, some.places[0, e], coef[e] - line, z[NOW], some.places[1, e])
+    state.counts[STEPS], state.counts[SHORTEN] = 0, 1
 
 
 @spliced
@@ -162,11 +135,11 @@ def _steps(
         if factor.counts[COST] > budget:
             return PAUSED
         size, worst = m.size_of(members), _centre(loss, members, state) / goal[INTERCEPT_LIMIT]
-        if counts[_TYPICAL] == 0:
+        if counts[TYPICAL] == 0:
             _renew(loss, some.products, blocks, members, factor, state, coef)
         for turn in range(2):
             if turn == 0 or worst <= 1 or counts[STEPS] % 4 == 3:
-                found, read = _score(some, blocks, state, coef, goal, turn > 0, known)
+                found, read = score_candidates(some, blocks, state, coef, goal, turn > 0, known)
                 worst = max(worst, found) if worst == worst else math.inf
                 factor.counts[COST] += read * some.length
         if not 1 < worst < math.inf:
@@ -176,7 +149,7 @@ def _steps(
             counts[LOST] += short * (2 * size * (some.length + 2 * size) + _LOSS * loss.z.size)
         if counts[LOST] * state.reuse > size**2 * (some.length / 2 + size / 6):
             _renew(loss, some.products, blocks, members, factor, state, coef)
-        if not _join(blocks, members, state, coef):
+        if not admit_violators(blocks, members, state, coef):
             return FULL
         fresh = members.counts[FILLED] == 0
         factor.counts[COST] += m.complete_hessian(loss, some, members, model, factor.blas)
@@ -188,13 +161,13 @@ def _steps(
         length = _search(loss, own, members, model, state, coef)
         known = state.quadratic and model.counts[WORST] <= goal[LIMIT]
         for b in range(members.counts[N_BLOCKS] if known else 0):
-            state.entries[_SCORE, members.ids[b]] = 0.0
+            state.entries[SCORE, members.ids[b]] = 0.0
         for s in range(m.size_of(members)):
-            state.entries[_NEG_GRAD, members.entries[s]] = model.entries[NEG_GRAD, s]
+            state.entries[DOWNHILL, members.entries[s]] = model.entries[NEG_GRAD, s]
         if length < 1:
             counts[LOST] = math.inf
             if fresh and blocks.g.concavity > 0:  # the prox's jumps have misled the model
-                counts[_SHORTEN] *= 2
+                counts[SHORTEN] *= 2
             counts[DAMPING] = (
                 max(100 * counts[DAMPING], _FIRST_DAMPING) if fresh else counts[DAMPING]
             )
@@ -206,7 +179,7 @@ def _steps(
 @routine
 def _move(loss: Evaluator, state: State, length: float) -> None:
     """Evaluate the loss this far along the change in the predictor."""
-    z, change = state.z[_NOW], state.z[_CHANGE]
+    z, change = state.z[NOW], state.z[CHANGE]
     for k in range(z.shape[0]):
         for i in range(z.shape[1]):
             loss.z[k, i] = z[k, i] + length * change[k, i] if length else z[k, i]
@@ -220,8 +193,8 @@ def _centre(loss: Evaluator, members: Members, state: State) -> float:
     for k in range(len(loss.z)):
         mean = m.total(loss.residual[k]) if len(members.inverse) else 0.0
         for i in range(loss.z.shape[1]):
-            state.z[_RESIDUAL, k, i] = loss.residual[k, i] - mean * loss.target.weights[i]
-        state.intercepts[_NEG_GRAD, k], squares = mean, squares + mean**2
+            state.z[RESIDUAL, k, i] = loss.residual[k, i] - mean * loss.target.weights[i]
+        state.intercepts[DOWNHILL, k], squares = mean, squares + mean**2
     return math.sqrt(squares)
 
 
@@ -237,7 +210,7 @@ def _renew(
 ) -> None:
     """Take the curvature here, forget the Hessian, and drop the blocks that are at zero."""
     counts, count = state.counts, members.counts[N_BLOCKS]
-    counts[_TYPICAL] = m.renew_curvature(loss, members, u, counts[DAMPING], state.bound)
+    counts[TYPICAL] = m.renew_curvature(loss, members, u, counts[DAMPING], state.bound)
     counts[LOST], counts[DAMPING] = (
         0.0,
         max(counts[DAMPING] / 10, _LEAST_DAMPING * (not state.quadratic)),
@@ -249,87 +222,6 @@ def _renew(
             m.admit(members, blocks, b)
         else:
             state.is_member[b] = False
-
-
-@spliced
-def _score(
-    some: Candidates,
-    blocks: Blocks,
-    state: State,
-    coef: Floats,
-    goal: Floats,
-    far: bool,
-    known: bool,
-) -> tuple[float, int]:
-    """Score the far blocks or the others, less the members if they are `known` to be solved.
-
-    Return the largest score over its limit, and the columns read.
-    """
-    neg_grad, L, out = state.entries[_NEG_GRAD], state.entries[BOUNDED], state.entries[_PROX]
-    scores, order, bounds, g = state.entries[_SCORE], state.order, blocks.bounds, blocks.g
-    worst, read, n_near = 0.0, 0, int(state.counts[N_NEAR])
-    first, last = (n_near, order.size) if far else (0, n_near)
-    level, due, seen = max(min(-g.left, g.right), 0.0), state.entries[_DUE], state.entries[_SEEN]
-    threshold = (1 - _NEAR) * level
-    flat = state.counts[_SHORTEN] * state.counts[_TYPICAL] * (1.0 if state.quadratic else _FLATTER)
-    stop, last = last, first
-    for i in range(first, stop):
-        b = order[i]
-        if far and due[b] < level < seen[b]:
-            continue
-        order[i], order[last], last = order[last], b, last + 1
-        if far or not (known and state.is_member[b]):
-            e = bounds[b]
-            while e < bounds[b + 1]:
-                state.listed[read], read, e = e, read + 1, e + 1
-    correlate(some.columns, some.places, state.listed[:read], state.z[_RESIDUAL], neg_grad)
-    n_near = first
-    for i in range(first, last):
-        b = order[i]
-        weight, member = blocks.weights[b], state.is_member[b]
-        if not (known and member):
-            start, stop, squares, inside = bounds[b], bounds[b + 1], 0.0, not member
-            for e in range(start, stop):
-                L[e] = L[e] if member else flat * some.squares[e] * (stop - start)
-                inside &= coef[e] == 0
-                squares += neg_grad[e] ** 2 * (
-                    weight * g.concavity / L[e] if weight * g.concavity > L[e] else 1.0
-                )
-            if inside and squares < (weight * threshold) ** 2 < math.inf:
-                scores[b], seen[b] = 0.0, level if far else 0.0
-                due[b] = (math.sqrt(squares) / weight + state.rise * level) / (state.rise + 1 - _NEAR)
-                continue
-            score = score_block(blocks, b, coef, neg_grad, some.scale, L, out)[0]
-            scores[b] = score / goal[LIMIT if weight else FREE_LIMIT]
-            worst = max(worst, scores[b]) if squares == squares or g.concavity > 0 else math.inf
-        order[i], order[n_near], n_near = order[n_near], b, n_near + 1
-    state.counts[N_NEAR] = n_near
-    return worst, read
-
-
-@routine
-def _join(blocks: Blocks, members: Members, state: State, coef: Floats) -> bool:
-    """Admit what is away from zero, then the worst violators. Return whether there was room."""
-    scores, bounds, waiting = state.entries[_SCORE], blocks.bounds, state.listed
-    most, count = m.size_of(members) + _FEW + _GROWTH * m.size_of(members), 0
-    for b in state.order[: int(state.counts[N_NEAR])]:
-        x = magnitude(coef, bounds[b], bounds[b + 1])
-        if x != 0 and (scores[b] > 0 or blocks.g.lower < x < blocks.g.upper):
-            scores[b] = math.inf
-        waiting[count] = b
-        count += scores[b] > 1 and not state.is_member[b]
-    for left in range(count, 0, -1):
-        best = 0
-        for i in range(left if scores[waiting[0]] < math.inf else 0):
-            best = i if scores[waiting[i]] > scores[waiting[best]] else best
-        b, waiting[best] = waiting[best], waiting[left - 1]
-        if m.size_of(members) >= most and scores[b] < math.inf:
-            break
-        if m.size_of(members) + bounds[b + 1] - bounds[b] > members.weights.size:
-            return False
-        m.admit(members, blocks, b)
-        state.is_member[b] = True
-    return True
 
 
 @spliced
@@ -346,14 +238,14 @@ def _pose(
     count, rows, on_intercepts = (
         members.counts[N_BLOCKS],
         model.entries,
-        state.intercepts[_NEG_GRAD],
+        state.intercepts[DOWNHILL],
     )
     for b in range(count):
         for s in range(members.bounds[b], members.bounds[b + 1]):
             e = members.entries[s]
-            rows[COEF, s] = state.moves[_OLD, s] = coef[e]
+            rows[COEF, s] = state.moves[OLD, s] = coef[e]
             rows[NEG_GRAD, s] = (
-                state.entries[_NEG_GRAD, e] + some.means[e] * on_intercepts[some.places[1, e]]
+                state.entries[DOWNHILL, e] + some.means[e] * on_intercepts[some.places[1, e]]
             )
             for k in range(len(members.inverse)):
                 rows[NEG_GRAD, s] += members.shifts[s, k] * on_intercepts[k]
@@ -361,7 +253,7 @@ def _pose(
                 1 if members.weights[b] else goal[LIMIT] / goal[FREE_LIMIT]
             )
             state.entries[BOUNDED, e] = rows[CURVATURE, s] = (
-                members.bounded[s] * state.counts[_SHORTEN]
+                members.bounded[s] * state.counts[SHORTEN]
             )
     limits = members.limits[: count if blocks.limits.size else 0]
     return Blocks(blocks.g, members.weights[:count], members.bounds[: count + 1], limits)
@@ -370,21 +262,21 @@ def _pose(
 @spliced
 def _predictor_change(some: Candidates, members: Members, model: Model, state: State) -> None:
     """Write the move that the model has found, in the intercepts and in the predictor."""
-    size, change, shift = m.size_of(members), state.moves[_MOVE], state.intercepts[_MOVE]
+    size, change, shift = m.size_of(members), state.moves[MOVE], state.intercepts[MOVE]
     for s in range(size):
-        change[s] = model.entries[COEF, s] - state.moves[_OLD, s]
+        change[s] = model.entries[COEF, s] - state.moves[OLD, s]
     for k in range(len(shift)):
         shift[k] = 0.0
         if len(members.inverse):
-            shift[k] = dot(members.inverse[k], state.intercepts[_NEG_GRAD])
+            shift[k] = dot(members.inverse[k], state.intercepts[DOWNHILL])
             for s in range(size):
                 shift[k] += members.shifts[s, k] * change[s]
-        m.fill(state.z[_CHANGE, k], shift[k])
-    moved, count = state.moves[_PACKED], 0
+        m.fill(state.z[CHANGE, k], shift[k])
+    moved, count = state.moves[PACKED], 0
     for s in range(size):
         state.listed[count], moved[count] = members.entries[s], change[s]
         count += change[s] != 0
-    add_columns(some.columns, some.places, state.listed, moved[:count], state.z[_CHANGE])
+    add_columns(some.columns, some.places, state.listed, moved[:count], state.z[CHANGE])
 
 
 @inline
@@ -392,7 +284,7 @@ def _fall(loss: Evaluator, state: State) -> float:
     """Return minus the loss's slope along the change in the predictor."""
     total = 0.0
     for k in range(len(loss.z)):
-        total += dot(loss.residual[k], state.z[_CHANGE, k])
+        total += dot(loss.residual[k], state.z[CHANGE, k])
     return total
 
 
@@ -405,8 +297,8 @@ def _search(
     The loss's change is the integral of its slope: by the trapezoid rule, or Simpson's for jumps.
     """
     old, change, new, size = (
-        state.moves[_OLD],
-        state.moves[_MOVE],
+        state.moves[OLD],
+        state.moves[MOVE],
         model.entries[COEF],
         blocks.bounds[-1],
     )
@@ -431,11 +323,7 @@ def _search(
     for s in range(size):
         coef[members.entries[s]] = new[s]
     for k in range(len(loss.z)):
-        coef[coef.size - len(loss.z) + k] += length * state.intercepts[_MOVE, k] if length else 0.0
+        coef[coef.size - len(loss.z) + k] += length * state.intercepts[MOVE, k] if length else 0.0
         for i in range(loss.z.shape[1]):
-            state.z[_NOW, k, i] = loss.z[k, i]
+            state.z[NOW, k, i] = loss.z[k, i]
     return length
-
-
-def new_counts() -> Floats:
-    return np.zeros(7)

@@ -27,7 +27,9 @@ def inner_solver(sub: Subproblem, epsilon: float, _: float = 0, *, anderson: boo
     at_once = M * (1 + int(_SLICE / (M * len(state) * (sub.hessian.columns.n_entries + coef.size))))
     for done in range(0, N_IN, at_once):
         limits = epsilon, min(at_once, N_IN - done), anderson
-        converged, epochs, touched = _iterate(sub.model.for_kernels(), sub.blocks, coef, state, *limits)
+        converged, epochs, touched = _iterate(
+            sub.model.for_kernels(), sub.blocks, coef, state, *limits
+        )
         work.epochs, work.entries = work.epochs + epochs, work.entries + touched
         if converged:
             break

@@ -107,7 +107,9 @@ class GramDescent:
         sub, size = progress.sub, progress.sub.hessian.keys.size
         gram, linear = self.products.cover(sub.hessian, np.arange(size)), sub.model.linear.copy()
         if sub.state.any():
-            touched = neg_gradient(sub.model.for_kernels(), np.arange(linear.size), sub.state, linear)
+            touched = neg_gradient(
+                sub.model.for_kernels(), np.arange(linear.size), sub.state, linear
+            )
             sub.hessian.columns.work.entries += touched
         model = sub.model._replace(columns=gram, B=np.empty((size, 0)), linear=linear)
         return sub._replace(model=model, state=np.zeros((len(sub.state), gram.width)))
