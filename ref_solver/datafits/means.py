@@ -31,10 +31,17 @@ class LogLink(Datafit):
     def goodness_of_fit(
         self, y: Floats, z: Floats, weights: Floats, null: Floats | None = None
     ) -> float:
+        if (family := self._with_log_link()) != self:
+            null = None if null is None else np.log(self.inverse_link(null))
+            return family.goodness_of_fit(y, np.log(self.inverse_link(z)), weights, null)
         self.check(np.append(y, 1.0))  # held-out samples may all be zero
         if null is None and y.min() < y.max():
             null = np.full_like(z, self.initial_intercept(y, weights))
         return explained(self, y, z, weights, null)
+
+    def _with_log_link(self) -> "LogLink":
+        """The family whose deviance scores the means, since a subclass may have another link."""
+        return self
 
     def fold_labels(self, y: Floats) -> np.ndarray:
         return y > 0

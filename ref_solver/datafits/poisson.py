@@ -34,13 +34,8 @@ class Poisson(LogLink):
     def conjugate(self, y: Floats, u: Floats) -> Floats:
         return x_log_x(y + u) - (y + u)
 
-    def goodness_of_fit(
-        self, y: Floats, z: Floats, weights: Floats, null: Floats | None = None
-    ) -> float:
-        if type(self) is Poisson:
-            return super().goodness_of_fit(y, z, weights, null)
-        null = None if null is None else np.log(self.inverse_link(null))
-        return Poisson().goodness_of_fit(y, np.log(self.inverse_link(z)), weights, null)
+    def _with_log_link(self) -> LogLink:
+        return Poisson()
 
 
 def _evaluate(target: Target, z: Floats, residual: Floats, curvature: Floats) -> None:
