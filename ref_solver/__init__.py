@@ -14,7 +14,7 @@ from ref_solver.result import (
 from ref_solver.solve import solve
 from ref_solver.strategy import Strategy
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "ConvergenceWarning",

@@ -21,6 +21,8 @@ from ref_solver._typing import Floats, Indices
 ONE, TWO, THREE, FOUR = np.arange(1, 5, dtype=np.uint64)
 # Values per cache line, and lines to fetch ahead before the processor's own prefetch starts.
 _LINE, _PREFETCHED = 8, 8
+# A vector with more samples than this is out of the cache, and is fetched so many entries ahead.
+_CACHED, _AHEAD = 500_000, np.uint64(96)
 #: Centring subtracts two numbers of the size of the squared norm, so less than this is rounding.
 CENTRING_NOISE = 1e-13
 #: Stands for zero curvature: the step is then huge, but no square of it overflows.
@@ -176,7 +178,12 @@ def _sparse_dot(columns: Sparse, j: int, vectors: Floats, task: int) -> float:
     if k == stop:
         return 0.0
     even = odd = 0.0
+    is_long, last = vectors.shape[1] > _CACHED, np.uint64(max(rows.size - 4, 0))
     while k + FOUR < stop:
+        if is_long:
+            ahead = min(k + _AHEAD, last)
+            for offset in range(4):
+                touch(vectors, task * vectors.shape[1] + rows[ahead + np.uint64(offset)])
         even += values[k] * vectors[t, rows[k]] + values[k + TWO] * vectors[t, rows[k + TWO]]
         odd += values[k + ONE] * vectors[t, rows[k + ONE]]
         odd += values[k + THREE] * vectors[t, rows[k + THREE]]

@@ -81,3 +81,14 @@ def test_a_read_only_memory_map_is_used_in_place(tmp_path, fit_intercept):
     tracemalloc.stop()
     np.testing.assert_array_equal(fit.coef, expected.coef)
     assert peak < X.indices.nbytes  # not even the smaller array was copied
+
+
+def test_a_fit_on_columns_long_enough_to_prefetch_has_its_closed_form():
+    n, rng = 600_000, np.random.default_rng(0)
+    rows = rng.permutation(n)[:500]  # no two columns share a row, so they are orthogonal
+    columns = np.repeat(np.arange(4), [300, 3, 190, 7])
+    X = sparse.csc_array((rng.normal(size=500), (rows, columns)), shape=(n, 4))
+    y = X @ np.array([1.0, -2, 3, 4])
+    sums, alpha = X.T @ y, 1e-3 / n
+    expected = (sums - n * alpha * np.sign(sums)) / X.power(2).sum(axis=0)
+    assert solve(X, y, Quadratic(), L1(alpha), tol=1e-12).coef == pytest.approx(expected, rel=1e-6)
