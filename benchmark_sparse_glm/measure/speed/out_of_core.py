@@ -26,7 +26,7 @@ from ref_solver import alpha_max, path, solve
 from ref_solver.datafits import Logistic, Quadratic
 from ref_solver.penalties import L1
 
-DOCS = Path("docs/cluster.md")
+DOCS = Path("docs/speed/dask.md")
 CHUNKS, WORKER_MEMORY, N_CAUSAL = (1000, 2500), "500 MB", 20
 # A haplotype changes from one column to the next this often in 256, for a correlation of 0.6.
 _FLIPS = 51
@@ -181,7 +181,7 @@ def race_rows(shape: tuple[int, int], cap: float) -> Iterator[list[str]]:
 
 
 @click.group()
-@click.option("--publish", is_flag=True, help="Also write the table into docs/cluster.md.")
+@click.option("--publish", is_flag=True, help="Also write the table into the docs.")
 def main(publish: bool) -> None:
     """Measure fits on a dask array of simulated genotypes."""
 
