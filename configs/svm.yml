@@ -2,7 +2,6 @@
 # benchopt run . --config configs/svm.yml
 dataset:
   - real-sim
-  - news20  # not in the paper's figure
 objective:
   - glm: {problem: svm, C: [0.1, 1, 10]}
 solver:
