@@ -14,7 +14,7 @@ from benchmark_sparse_glm.errors import SuiteError
 from benchmark_sparse_glm.figures.experiments import NAMES, RACES, STANDINGS, Options, parse_data
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
-FOR_RACES = ("data", "timeout", "repetitions", "parallel_config", "omit")
+FOR_RACES = ("data", "timeout", "repetitions", "parallel_config")
 
 
 @click.command(epilog="Example: sparse-glm figures lasso mcp --data rcv1=my.svm --timeout 10")
@@ -45,12 +45,6 @@ FOR_RACES = ("data", "timeout", "repetitions", "parallel_config", "omit")
     metavar="EVOKED COVARIANCE",
     help="FIF files for meg, in the place of MNE's sample data.",
 )
-@click.option(
-    "--omit",
-    multiple=True,
-    metavar="FIGURE:SET[:VALUE]",
-    help="Leave a set out of one figure, or only its panel for one reg or C. The page says so.",
-)
 @click.option("--timeout", type=float, metavar="SECONDS", help="The most that a panel's limit is.")
 @click.option("--repetitions", type=click.IntRange(1), help="Of a short run that reaches 1e-6.")
 @click.option("--parallel-config", type=FILE, help="benchopt's file for dask or SLURM.")
@@ -73,11 +67,6 @@ def command(
     _refuse_unused(given, selected, redraw)
     if choices["timeout"] is not None and not 0 < choices["timeout"] < math.inf:
         raise SuiteError("--timeout must be a positive number of seconds")
-    for choice in choices["omit"]:
-        if choices["parallel_config"]:
-            raise SuiteError("--omit applies to runs on this machine, not to --parallel-config")
-        if choice.partition(":")[0] not in set(selected) & set(RACES) - {"variability"}:
-            raise SuiteError(f"--omit {choice}: it must start with a timed figure of this run")
 
     from benchmark_sparse_glm.figures import make, races
     from benchmark_sparse_glm.measure.table import split_at_markers

@@ -149,7 +149,7 @@ def _grid(results: pd.DataFrame, measures: list[Measure], abreast: bool = False)
         own = rows[rows["dataset_name"] == data]
         panels.append(Panel(own, measure, (titles[data], _setting(rows, own))))
     figure = _draw(results, panels, columns * len(objectives), MIN_WIDTH)
-    floors = [f" An excess under {m.floor:g} is drawn at it." for m in measures if m.floor]
+    floors = [f" Values under {m.floor:g} are clipped." for m in measures if m.floor]
     figure.supxlabel(_caption(results) + "".join(floors), fontsize="small")
     return _finish(figure, {})
 
@@ -173,7 +173,7 @@ def _setting(problem: pd.DataFrame, case: pd.DataFrame) -> str:
 
 def _caption(results: pd.DataFrame) -> str:
     limit = f"{results.attrs['timeout']:g} s"
-    if "omitted" in results.attrs:
+    if results.reindex(columns=[LIMIT])[LIMIT].notna().any():
         return (
             "A curve ends at a certificate of 1e-6; its bar spans the repetitions of that run.\n"
             "A hollow marker was stopped at the limit; a dotted line joins it to its last result."

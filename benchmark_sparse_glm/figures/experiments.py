@@ -32,7 +32,6 @@ class Options:
     repetitions: int | None = None
     parallel_config: Path | None = None
     recording: tuple[Path, Path] | None = None
-    omit: tuple[str, ...] = ()
     speed_table: Path | None = None
     publish: bool = False
 
@@ -87,29 +86,6 @@ def plan(name: str, options: Options) -> Race:
     repetitions = options.repetitions or fewer or config["n-repetitions"]
     limits = timeout, repetitions, config["max-runs"]
     return Race(name, datasets, replaced, problems, config["solver"], *limits)
-
-
-def omissions(race: Race, options: Options) -> list[tuple[str, float | None]]:
-    """From each FIGURE:SET[:VALUE]: the configuration's set, and its reg or C, or None for all."""
-    sets = [base_name(pattern) for pattern in read_config(options.root, race.name)["dataset"]]
-    values = {f"{strength(problem):g}": strength(problem) for problem in race.problems}
-    found = []
-    for choice in options.omit:
-        figure, _, rest = choice.partition(":")
-        name, colon, value = rest.partition(":")
-        if figure != race.name:
-            continue
-        if name not in sets or (colon and value not in values):
-            raise SuiteError(
-                f"--omit {choice}: {figure} has the sets {', '.join(dict.fromkeys(sets))}, "
-                f"and the values {', '.join(values)}"
-            )
-        found.append((name, values.get(value)))
-    return found
-
-
-def strength(problem: dict[str, Any]) -> float:
-    return float(problem.get("reg") or problem.get("C") or "nan")
 
 
 def parse_data(

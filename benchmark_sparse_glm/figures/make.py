@@ -34,7 +34,6 @@ from benchmark_sparse_glm.figures.experiments import (
     Options,
     Unavailable,
     base_name,
-    omissions,
     plan,
 )
 from benchmark_sparse_glm.measure import table as markdown
@@ -72,9 +71,6 @@ def downloads(names: list[str], options: Options) -> dict[str, int]:
 
 def make(names: list[str], options: Options, redraw: bool) -> None:
     """Run and draw each figure in turn, so that an interruption keeps the earlier ones."""
-    for name in names:
-        if name in RACES and options.omit:
-            omissions(plan(name, options), options)  # a mistake is better found now
     remarks, made = [], []
     in_docs = options.publish and options.out.resolve() == FOLDER.resolve()
     speed_table = options.speed_table or options.root / standings.DEFAULT_TABLE

@@ -12,14 +12,7 @@ import pandas as pd
 
 from benchmark_sparse_glm.errors import SuiteError
 from benchmark_sparse_glm.figures import races, stopwatch, store
-from benchmark_sparse_glm.figures.experiments import (
-    Options,
-    Race,
-    Unavailable,
-    base_name,
-    omissions,
-    strength,
-)
+from benchmark_sparse_glm.figures.experiments import Options, Race, Unavailable, base_name
 from benchmark_sparse_glm.figures.labels import (
     LIMIT,
     PAPER,
@@ -57,7 +50,6 @@ class Panel(NamedTuple):
     columns: dict[str, Any]
     problem: Problem
     curves: dict[str, Curve]
-    omitted: bool
 
 
 class Track:
@@ -75,12 +67,8 @@ class Track:
     def run(self, race: Race) -> None:
         solvers, notes = races.able_solvers(race, self.options.root)
         names = [self._enter(s) for s in races.instances(self.options.root, "solver", solvers)]
-        rows, omitted = [], []
+        rows = []
         for panel in self._panels(race, names, notes):
-            if panel.omitted:
-                omitted.append(panel.title)
-                notes.append(f"{panel.title} was not run")
-                continue
             limit = self._limit(panel, race)
             for name, curve in panel.curves.items():
                 self._measure(panel, name, limit, race)
@@ -94,7 +82,7 @@ class Track:
         table = pd.DataFrame(rows)
         table = table.reindex(columns=list(dict.fromkeys([*COLUMNS, *table])))
         facts: dict[str, Any] = {"solvers": solvers, "notes": list(dict.fromkeys(notes))}
-        facts |= {"timeout": race.timeout, "omitted": omitted, "machine": measured_on()}
+        facts |= {"timeout": race.timeout, "machine": measured_on()}
         store.save(self.options.out, race.name, table, target=ACCURACY, **facts)
 
     def _limit(self, panel: Panel, race: Race) -> float:
@@ -136,10 +124,8 @@ class Track:
 
     def _panels(self, race: Race, names: list[str], notes: list[str]) -> Iterator[Panel]:
         setting = describe_machine(), hash_sources(self.options.root / "objectives")
-        omit = omissions(race, self.options)
         for columns, data in _datasets(race, self.options.root, notes):
             (label,) = data_labels(pd.DataFrame([columns])).values()
-            place = columns[STANDS_FOR] or base_name(columns["dataset_name"])
             for settings in race.problems:
                 try:
                     problem = _pose(data, self.options.root, **settings)
@@ -157,12 +143,8 @@ class Track:
                     code = name, plugin.kind.__doc__, plugin.file.read_bytes()
                     key = hashlib.sha256(repr((case, code)).encode()).hexdigest()
                     curves[name] = self.curves.setdefault(key, Curve())
-                title, case_columns = (
-                    f"{label}, {problem_label(objective)}",
-                    columns | _describe(problem),
-                )
-                omitted = (place, None) in omit or (place, strength(settings)) in omit
-                yield Panel(title, case_columns, problem, curves, omitted)
+                title = f"{label}, {problem_label(objective)}"
+                yield Panel(title, columns | _describe(problem), problem, curves)
 
     def _enter(self, solver: Any) -> str:
         if (name := str(solver)) not in self.entrants:

@@ -84,9 +84,8 @@ def _verdict(claim: Claim, tables: dict[str, pd.DataFrame]) -> list[str]:
     found = claim.judge(table, claim.solvers[0])
     borrowed = claim.figure == "meg" and meg.is_stand_in(table)
     borrowed |= claim.figure in RACES and has_stand_in(table)
-    omitted = len(table.attrs.get("omitted", ()))
-    measured = found.figure + f"; {omitted} case{'s' * (omitted > 1)} not run" * bool(omitted)
-    return [found.verdict + " (other data)" * (borrowed and found.verdict != UNTESTED), measured]
+    other = " (other data)" * (borrowed and found.verdict != UNTESTED)
+    return [found.verdict + other, found.figure]
 
 
 def _data(name: str, table: pd.DataFrame) -> str:

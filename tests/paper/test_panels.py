@@ -115,16 +115,6 @@ def test_a_longer_timeout_goes_on_with_unfinished_curves(needs, copy):
     assert race("enet", copy)[1]["sklearn"].high == 50
 
 
-def test_an_omitted_panel_is_declared(needs, copy):
-    needs |= {"skglm-paper": 1, "admm": 2}
-    shrink("admm", solver=["skglm-paper", "admm"])
-    edit("admm", objective=[{"glm": {"problem": "enet", "reg": [0.1, 0.01]}}])
-    table, _ = race("admm", copy, "--omit", "admm:simulated:0.01")
-    page = (copy / "out/claims.md").read_text()
-    assert set(table["objective_reg"]) == {0.1}
-    assert "1 of 1 cases; 1 case not run" in page and "λmax/100 was not run" in page
-
-
 def test_a_range_bar_lies_on_its_curve_where_the_objective_rises(needs, copy):
     needs["skglm-paper"] = 1
     shrink("mcp", solver=["skglm-paper"])
