@@ -12,7 +12,7 @@ from benchmark_sparse_glm.figures.speedups import timings
 from benchmark_sparse_glm.measure.entrant import Entrant
 from benchmark_sparse_glm.measure.search import Run
 
-from .tiny import edit, figures, shrink
+from .tiny import figures, shrink
 
 pytestmark = pytest.mark.usefixtures("copy")
 
