@@ -102,7 +102,7 @@ def anderson_helps(results: pd.DataFrame, _: str) -> Finding:
     trend = growing(_series(ratios, lambda ratio: -ratio.strength), "sets")
     verdict = min(gains.verdict, trend.verdict, key=[FAILS, UNTESTED, HOLDS].index)
     words = f"in {trend.figure}" if trend.verdict != UNTESTED else "cannot be told"
-    figure = f"{gains.figure}; most at the least λ {words}"
+    figure = f"{gains.figure}; more at the least λ than at the largest {words}"
     return gains._replace(verdict=verdict, figure=figure)
 
 
